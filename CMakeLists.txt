@@ -6,6 +6,7 @@ option(TAILRACE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanit
 option(TAILRACE_SANITIZE_THREADS "Build with ThreadSanitizer, and only the scheduler's tests" OFF)
 option(TAILRACE_MPI "Let the program run on several machines under an MPI launcher" OFF)
 option(TAILRACE_TESTS "Build the tests" OFF)
+option(TAILRACE_BASELINE_ONLY "Compile the CPU kernels for one instruction set only" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
@@ -52,9 +53,9 @@ endif()
 
 include(cmake/kernels.cmake)
 
-# The registry: pipeline/stages/NAME.c defines tr_NAME_op.
-file(GLOB ops CONFIGURE_DEPENDS pipeline/stages/*.c)
-list(TRANSFORM ops REPLACE "^.*/([^/]+)\\.c$" "TR_OP(\\1)\n")
+# The registry: each NAME_op.c under pipeline/stages defines tr_NAME_op.
+file(GLOB_RECURSE ops CONFIGURE_DEPENDS pipeline/stages/*_op.c)
+list(TRANSFORM ops REPLACE "^.*/([^/]+)_op\\.c$" "TR_OP(\\1)\n")
 list(SORT ops)
 string(JOIN "" ops ${ops})
 file(GENERATE OUTPUT generated/op_list.h CONTENT "${ops}")

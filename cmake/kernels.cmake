@@ -15,7 +15,7 @@ foreach(kernel IN LISTS opencl_kernels)
 endforeach()
 
 set(instruction_sets baseline)
-if(TAILRACE_SANITIZE_THREADS) # which has no use for the wider sets, and they are slow to compile
+if(TAILRACE_BASELINE_ONLY)
   target_compile_definitions(settings INTERFACE TR_BASELINE_ONLY)
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND instruction_sets avx2 avx512)

@@ -1,4 +1,4 @@
-// An op is a kind of stage: one constant descriptor. pipeline/stages/NAME.c defines tr_NAME_op, and
+// An op is a kind of stage: one constant descriptor. A file NAME_op.c defines tr_NAME_op, and
 // the build lists it in the registry.
 #pragma once
 

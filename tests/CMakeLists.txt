@@ -3,36 +3,41 @@
 pkg_check_modules(CUNIT REQUIRED IMPORTED_TARGET cunit)
 
 file(GLOB_RECURSE test_sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
-list(FILTER test_sources EXCLUDE REGEX "^(devices|faults|fuzz)/")
+list(FILTER test_sources EXCLUDE REGEX "^(devices|faults|fuzz|harness)/")
 # LLVM, within PoCL, gives a thread a signal stack that ASan would try to free as its own.
 set(environment ASAN_OPTIONS=use_sigaltstack=0
   "LSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/harness/leaks.txt:print_suppressions=0")
 if(TAILRACE_SANITIZE_THREADS)
-  list(FILTER test_sources INCLUDE REGEX
-    "^(harness/|host/(buffer|schedule|team)_test|pipeline/library_test)")
+  list(FILTER test_sources INCLUDE REGEX "^(host/(buffer|schedule|team)_test|pipeline/library_test)")
   # ThreadSanitizer cannot see the barriers of GCC's OpenMP, and would report every parallel loop.
   set(environment OMP_THREAD_LIMIT=1)
 endif()
 
-# add_suites(PROGRAM SOURCE...)
-function(add_suites program)
+# add_suites(PROGRAM LABEL SOURCE...). `./dev quick` leaves out the label "slow".
+function(add_suites program label)
   list(FILTER ARGN INCLUDE REGEX "_test\\.c$")
   foreach(source IN LISTS ARGN)
     string(REGEX REPLACE "_test\\.c$" "" suite ${source})
     add_test(NAME ${suite} COMMAND ${program} ${suite}:)
-    set_tests_properties(${suite} PROPERTIES TIMEOUT 1200 ENVIRONMENT "${environment}")
+    set_tests_properties(${suite} PROPERTIES TIMEOUT 1200 LABELS ${label}
+      ENVIRONMENT "${environment}")
   endforeach()
 endfunction()
 
+# Only one file knows where things are, so that a compiler cache serves every checkout.
+file(GLOB harness_sources CONFIGURE_DEPENDS harness/*.c)
+add_library(harness OBJECT ${harness_sources})
+target_link_libraries(harness PUBLIC engine PkgConfig::CUNIT)
+set_source_files_properties(harness/commands.c PROPERTIES COMPILE_DEFINITIONS
+  "TEST_PROGRAM=\"${PROJECT_BINARY_DIR}/tailrace\";TEST_SOURCE_ROOT=\"${PROJECT_SOURCE_DIR}\"")
+
 add_executable(tailrace_tests ${test_sources})
-target_link_libraries(tailrace_tests PRIVATE engine PkgConfig::CUNIT)
-set(test_paths TEST_PROGRAM="$<TARGET_FILE:tailrace>" TEST_SOURCE_ROOT="${PROJECT_SOURCE_DIR}")
-target_compile_definitions(tailrace_tests PRIVATE ${test_paths})
+target_link_libraries(tailrace_tests PRIVATE harness)
 add_dependencies(tailrace_tests tailrace)
 if(TAILRACE_MPI)
   target_compile_definitions(tailrace_tests PRIVATE TEST_MPI_LAUNCHER="${MPIEXEC_EXECUTABLE}")
 endif()
-add_suites(tailrace_tests ${test_sources})
+add_suites(tailrace_tests plain ${test_sources})
 if(TAILRACE_SANITIZE_THREADS)
   return()
 endif()

@@ -54,7 +54,7 @@ typedef struct {
     // The SPH kernel that `smoothing_length`, its full support radius, was made for: "cubic",
     // "quartic", "quintic", "wendland_c2", "wendland_c4" or "wendland_c6"; or NULL if unknown.
     const char *sph_kernel;
-    const struct tr_survey *survey; // the LAS header that the points came with; or NULL
+    const struct tr_las_metadata *las_metadata; // the LAS header that the points came with; or NULL
     bool has_elements[TR_ELEMENT_KINDS];
     bool elements_are_fixed; // the same in every frame
     tr_grid grid;

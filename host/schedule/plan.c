@@ -33,8 +33,8 @@ static tr_status plan_stage(tr_node *node) {
         stage->output.crs = stage->inputs[0].layout->crs;
     if (stage->input_count > 0 && !stage->output.sph_kernel)
         stage->output.sph_kernel = stage->inputs[0].layout->sph_kernel;
-    if (stage->input_count > 0 && !stage->output.survey)
-        stage->output.survey = stage->inputs[0].layout->survey;
+    if (stage->input_count > 0 && !stage->output.las_metadata)
+        stage->output.las_metadata = stage->inputs[0].layout->las_metadata;
 
     tr_edge *drain;
     if (!node->outputs && tr_node_role(node) != TR_SINK)

@@ -6,7 +6,7 @@
 #include "host/core/layout.h"
 #include "host/core/notes.h"
 #include "host/core/text.h"
-#include "io/file.h"
+#include "io/input/file.h"
 
 typedef struct {
     const char *axis;
@@ -51,8 +51,8 @@ typedef struct {
 
     int threads;
     tr_voice warnings, remarks;
-    tr_watcher watcher;      // told of each file that values are read from
-    tr_field_advice *advice; // may be NULL
+    tr_io_callbacks callbacks; // told of each file that values are read from
+    tr_field_advice *advice;   // may be NULL
 } tr_field_request;
 
 typedef struct tr_field_reader tr_field_reader;

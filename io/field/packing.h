@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "io/catalog.h"
+#include "io/input/catalog.h"
 
 enum { TR_MOST_MARKERS = 4 };
 

@@ -1,9 +1,9 @@
 // The steps of tr_field_open, and what they hand on. Private to io/field.
 #pragma once
 
-#include "io/catalog.h"
 #include "io/field/field.h"
 #include "io/field/units.h"
+#include "io/input/catalog.h"
 
 // What an axis of a variable stands for. The first three are the axes of the grid.
 typedef enum {
@@ -148,7 +148,7 @@ const char *tr_role_name(tr_field_role role);
 tr_status tr_role_of_variable(const tr_variable *variable, tr_field_role *role);
 
 static inline tr_status tr_field_poll(const tr_field_request *request) {
-    return request->watcher.poll ? request->watcher.poll(request->watcher.closure) : TR_OK;
+    return request->callbacks.poll ? request->callbacks.poll(request->callbacks.closure) : TR_OK;
 }
 
 // The length of a 1-D variable, or of a row or a column as MATLAB stores one; else -1.

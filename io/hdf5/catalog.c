@@ -1,5 +1,5 @@
 // HDF5 as a catalog. Dimensions are named by their scales, their labels or an attribute.
-#include "io/catalog.h"
+#include "io/input/catalog.h"
 
 #include <limits.h>
 #include <math.h>

@@ -5,8 +5,8 @@
 
 #include "host/core/notes.h"
 #include "host/core/text.h"
-#include "io/file.h"
 #include "io/hdf5/library.h"
+#include "io/input/file.h"
 
 typedef struct {
     const char *path;
@@ -14,7 +14,8 @@ typedef struct {
     tr_voice warnings;
     tr_arena *arena; // closes the file
     tr_error *error;
-    tr_watcher watcher; // for the other files that hold the values of an array that is checked
+    tr_io_callbacks
+        callbacks; // for the other files that hold the values of an array that is checked
 
     hid_t file;
     uint8_t *workspace; // where any of the file's arrays decodes its chunks

@@ -19,7 +19,7 @@ static tr_status ask_driver(const tr_output *output, tr_status status) {
     if (output->hdf5_failure == 0)
         return status;
     errno = output->hdf5_failure;
-    return tr_draft_failure(output->target, output->error);
+    return tr_atomic_file_failure(output->target, output->error);
 }
 
 static hid_t create_space(tr_hdf5_shape shape, bool grows) {
@@ -35,17 +35,17 @@ tr_status tr_hdf5_create_file(tr_output *output, const char *target, hid_t *file
     TR_SCOPED tr_arena scratch = {0};
     const char *path;
     hid_t access;
-    TR_TRY(tr_drafts_add(&output->drafts, target, &path, output->error));
+    TR_TRY(tr_atomic_files_add(&output->outputs, target, &path, output->error));
     TR_TRY(KEEP(output, &scratch, H5Pcreate(H5P_FILE_ACCESS), &access));
-    TR_TRY(ask_driver(output, tr_hdf5_use_driver(output->drafts.arena, access, path,
+    TR_TRY(ask_driver(output, tr_hdf5_use_driver(output->outputs.arena, access, path,
                                                  &output->hdf5_failure, output->error)));
-    return KEEP(output, output->drafts.arena, H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, access),
+    return KEEP(output, output->outputs.arena, H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, access),
                 file);
 }
 
 tr_status tr_hdf5_close_file(tr_output *output, hid_t file) {
     TR_TRY(CHECK(output, H5Fflush(file, H5F_SCOPE_LOCAL)));
-    tr_hdf5_drop(output->drafts.arena, file);
+    tr_hdf5_drop(output->outputs.arena, file);
     return ask_driver(output, TR_OK);
 }
 

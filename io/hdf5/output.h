@@ -3,7 +3,7 @@
 #pragma once
 
 #include "io/hdf5/library.h"
-#include "io/writer.h"
+#include "io/output/writer.h"
 
 enum { TR_HDF5_MOST_RANK = 5 };
 

@@ -57,7 +57,7 @@ static tr_status describe_item(tr_output *output, hid_t group, const tr_layout *
 static tr_status open_file(tr_output *output, void *state) {
     TR_HDF5_LOCKED;
     result_file *result = state;
-    tr_arena *arena = output->drafts.arena;
+    tr_arena *arena = output->outputs.arena;
     TR_TRY(tr_hdf5_create_file(output, output->target, &result->file));
     TR_TRY(tr_hdf5_put_attribute(output, result->file, "tailrace_format", tr_hdf5_scalar(TR_INT64),
                                  &(int64_t){FORMAT_VERSION}));

@@ -232,7 +232,7 @@ tr_status tr_hdf5_read_sources(const tr_hdf5_input *input, const tr_hdf5_array *
         }
         if (sources->current != own) {
             tr_hdf5_input unwatched = *input;
-            unwatched.watcher = (tr_watcher){0};
+            unwatched.callbacks = (tr_io_callbacks){0};
             TR_TRY(open_source(&unwatched, array, own));
         }
         TR_TRY(tr_hdf5_read_block(&sources->input, &sources->array, part.start, part.count,

@@ -16,7 +16,7 @@ enum { MOST_EXTRAS = UINT16_MAX / sizeof(tr_las_extra), GEO_KEY_COUNT = 3 };
 // The column with one value that has an attribute's name, in any letter case if need be.
 static int find_column(const tr_layout *layout, const char *name) {
     int found = tr_layout_find(layout, name);
-    for (int i = 1; found < 0 && !layout->survey && i < layout->column_count; i++)
+    for (int i = 1; found < 0 && !layout->las_metadata && i < layout->column_count; i++)
         if (strcasecmp(layout->columns[i].name, name) == 0)
             found = i;
     return found > TR_POSITION && layout->columns[found].width == 1 ? found : TR_NO_COLUMN;
@@ -50,8 +50,8 @@ static tr_las_header fresh_header(const tr_layout *layout) {
     };
 }
 
-// The keys that tell a geographic system from a projected one wait for tr_survey_fit.
-static tr_status add_crs(tr_output *output, tr_survey *survey, const char *crs) {
+// The keys that tell a geographic system from a projected one wait for tr_las_metadata_fit.
+static tr_status add_crs(tr_output *output, tr_las_metadata *survey, const char *crs) {
     tr_las_record *record = &survey->records[survey->record_count++];
     const int64_t bytes = (int64_t)strlen(crs) + 1;
     *record = (tr_las_record){
@@ -72,18 +72,18 @@ static tr_status add_crs(tr_output *output, tr_survey *survey, const char *crs) 
                                                  {TR_GEO_PROJECTED, 0, 1, (uint16_t)code},
                                                  {TR_GEO_VERTICAL, 0, 1, (uint16_t)vertical}};
     char *data;
-    TR_TRY(TR_ALLOCATE(output->drafts.arena, data, sizeof keys, output->error));
+    TR_TRY(TR_ALLOCATE(output->outputs.arena, data, sizeof keys, output->error));
     record->id = TR_LAS_GEO_KEYS_ID;
     record->bytes = (1 + count) * (int64_t)sizeof keys[0];
     record->data = memcpy(data, keys, sizeof keys);
     return TR_OK;
 }
 
-static tr_status start_survey(tr_output *output, tr_survey *survey) {
+static tr_status start_survey(tr_output *output, tr_las_metadata *survey) {
     const tr_layout *layout = output->items[0].layout;
-    const tr_survey *source = layout->survey;
-    *survey = (tr_survey){.header = source ? source->header : fresh_header(layout)};
-    TR_TRY(TR_ALLOCATE(output->drafts.arena, survey->records,
+    const tr_las_metadata *source = layout->las_metadata;
+    *survey = (tr_las_metadata){.header = source ? source->header : fresh_header(layout)};
+    TR_TRY(TR_ALLOCATE(output->outputs.arena, survey->records,
                        2 + (source ? source->record_count : 0), output->error));
     for (; source && survey->record_count < source->record_count; survey->record_count++)
         survey->records[survey->record_count] = source->records[survey->record_count];
@@ -103,7 +103,7 @@ static tr_status start_survey(tr_output *output, tr_survey *survey) {
 }
 
 // The extra that a column was read from, if it still has that form.
-static const tr_las_extra *find_source(const tr_survey *source, const tr_column *column) {
+static const tr_las_extra *find_source(const tr_las_metadata *source, const tr_column *column) {
     for (int i = 0; source && i < source->extra_count; i++) {
         const tr_las_extra *extra = &source->extras[i];
         const tr_column shape = tr_las_extra_shape(extra);
@@ -117,7 +117,7 @@ static const tr_las_extra *find_source(const tr_survey *source, const tr_column 
 
 static tr_status add_extras(tr_output *output, const tr_column *column, tr_las_extra *extras,
                             int *count) {
-    const tr_las_extra *source = find_source(output->items[0].layout->survey, column);
+    const tr_las_extra *source = find_source(output->items[0].layout->las_metadata, column);
     if (*count + (source ? 1 : column->width) > MOST_EXTRAS)
         return TR_REJECT(output->error, "data",
                          "LAS has room for %d extra values a point, and '%s' "
@@ -146,7 +146,7 @@ static void bind_slots(const tr_layout *layout, int attribute_count, bool *is_ta
                        tr_schema *schema) {
     int column = TR_POSITION, component = 0;
     for (int i = 3; i < schema->count; i++) {
-        tr_slot *slot = &schema->slots[i];
+        tr_schema_slot *slot = &schema->slots[i];
         if (i < attribute_count) {
             slot->column = find_column(layout, slot->name);
             is_taken[TR_MAX(slot->column, TR_POSITION)] = true;
@@ -161,16 +161,16 @@ static void bind_slots(const tr_layout *layout, int attribute_count, bool *is_ta
     }
 }
 
-tr_status tr_survey_design(tr_output *output, tr_survey *survey, tr_schema *schema) {
+tr_status tr_las_metadata_design(tr_output *output, tr_las_metadata *survey, tr_schema *schema) {
     const tr_layout *layout = output->items[0].layout;
-    tr_arena *arena = output->drafts.arena;
+    tr_arena *arena = output->outputs.arena;
     bool is_taken[TR_MOST_COLUMNS] = {true};
     tr_las_extra *extras;
     TR_TRY(start_survey(output, survey));
-    TR_TRY(tr_survey_schema(arena, survey, schema, output->error));
+    TR_TRY(tr_las_metadata_schema(arena, survey, schema, output->error));
     const int attribute_count = schema->count;
     bind_slots(layout, attribute_count, is_taken, schema);
-    for (int i = 3; layout->survey && i < attribute_count; i++)
+    for (int i = 3; layout->las_metadata && i < attribute_count; i++)
         if (schema->slots[i].column == TR_NO_COLUMN)
             tr_say(output->warnings,
                    "'%s' lacks some of the survey's attributes, which are left blank; "
@@ -186,7 +186,7 @@ tr_status tr_survey_design(tr_output *output, tr_survey *survey, tr_schema *sche
         survey->records[survey->record_count++] = (tr_las_record){
             TR_LAS_SPECIFICATION, "Extra bytes", TR_LAS_EXTRAS_ID,
             .bytes = survey->extra_count * (int64_t)sizeof *extras, .data = (const char *)extras};
-    TR_TRY(tr_survey_schema(arena, survey, schema, output->error));
+    TR_TRY(tr_las_metadata_schema(arena, survey, schema, output->error));
     bind_slots(layout, attribute_count, is_taken, schema);
     if (schema->record_bytes > UINT16_MAX)
         return TR_REJECT(output->error, "data",
@@ -215,8 +215,8 @@ static void choose_scale(tr_las_header *header, int axis, double finest) {
         header->origin[axis] = middle;
 }
 
-void tr_survey_fit(tr_output *output, tr_survey *survey) {
-    const tr_survey *source = output->items[0].layout->survey;
+void tr_las_metadata_fit(tr_output *output, tr_las_metadata *survey) {
+    const tr_las_metadata *source = output->items[0].layout->las_metadata;
     tr_las_header *header = &survey->header;
     for (int axis = 0; axis < 3; axis++) {
         if (source && fits(header, axis))

@@ -1,13 +1,13 @@
 // Choosing how a LAS file will hold some points.
 #pragma once
 
-#include "io/las/survey.h"
-#include "io/writer.h"
+#include "io/las/metadata.h"
+#include "io/output/writer.h"
 
 // Keeps the version, point format and records of the survey that the points came from, if any.
 // Other columns become extras. Each slot of `schema` gets the column that fills it, or
 // TR_NO_COLUMN.
-tr_status tr_survey_design(tr_output *output, tr_survey *survey, tr_schema *schema);
+tr_status tr_las_metadata_design(tr_output *output, tr_las_metadata *survey, tr_schema *schema);
 
 // Once `header.bounds` are known: sets the scale and the origin, and what else depends on them.
-void tr_survey_fit(tr_output *output, tr_survey *survey);
+void tr_las_metadata_fit(tr_output *output, tr_las_metadata *survey);

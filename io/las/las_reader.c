@@ -1,6 +1,6 @@
 // Points from LAS. Positions are stored x scale + offset in float64, and attributes keep their
 // types.
-#include "io/las/survey.h"
+#include "io/las/metadata.h"
 
 typedef struct {
     tr_schema schema;
@@ -16,12 +16,12 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     static const char *const axes[] = {"x", "y", "z"};
     las_cloud *cloud = state;
     const tr_file *source;
-    tr_survey *survey;
+    tr_las_metadata *survey;
     TR_TRY(tr_file_open(file->arena, file->part.path, &source, file->error));
     TR_TRY(TR_ALLOCATE(file->arena, survey, 1, file->error));
-    TR_TRY(tr_survey_read(file, source, survey));
+    TR_TRY(tr_las_metadata_read(file, source, survey));
     const tr_las_header *header = &survey->header;
-    tr_status status = tr_survey_schema(file->arena, survey, &cloud->schema, file->error);
+    tr_status status = tr_las_metadata_schema(file->arena, survey, &cloud->schema, file->error);
     if (status == TR_OK && cloud->schema.record_bytes > header->point_bytes)
         status = TR_FAIL(file->error, TR_FAILED, "a point needs %d bytes and has %d",
                          cloud->schema.record_bytes, header->point_bytes);
@@ -33,7 +33,7 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     file->layout.most_rows = (int64_t)header->count;
     file->layout.rows_are_exact = true;
     file->layout.crs = survey->crs;
-    file->layout.survey = survey;
+    file->layout.las_metadata = survey;
     cloud->run = (tr_record_run){source, header->points_offset, &cloud->schema};
     return tr_arena_format(file->arena, &file->format, file->error, "LAS 1.%d, point format %d",
                            header->minor, header->point_format);

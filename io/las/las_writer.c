@@ -15,9 +15,9 @@ enum {
 };
 
 typedef struct {
-    tr_survey survey;
+    tr_las_metadata survey;
     tr_schema schema;
-    const tr_slot *return_number, *number_of_returns;
+    const tr_schema_slot *return_number, *number_of_returns;
     int64_t draft_bytes, block_rows; // of a point before packing, and of a block
     char *block;
 
@@ -38,13 +38,13 @@ static tr_status check(const tr_output *output) {
                item->name);
     TR_SCOPED tr_arena scratch = {0};
     tr_output trial = *output;
-    trial.drafts.arena = &scratch;
-    return tr_survey_design(&trial, &(tr_survey){0}, &(tr_schema){0});
+    trial.outputs.arena = &scratch;
+    return tr_las_metadata_design(&trial, &(tr_las_metadata){0}, &(tr_schema){0});
 }
 
 static tr_status open_output(tr_output *output, void *state) {
     las_file *las = state;
-    TR_TRY(tr_survey_design(output, &las->survey, &las->schema));
+    TR_TRY(tr_las_metadata_design(output, &las->survey, &las->schema));
     las->return_number = &las->schema.slots[4]; // in every format
     las->number_of_returns = &las->schema.slots[5];
     las->draft_bytes = las->schema.record_bytes + WIDE_BYTES - NARROW_BYTES;
@@ -67,29 +67,29 @@ static tr_status open_output(tr_output *output, void *state) {
         header->bounds[axis][1] = INFINITY;
     }
     las->designed = *header;
-    return TR_ALLOCATE(output->drafts.arena, las->block, las->block_rows * las->draft_bytes,
+    return TR_ALLOCATE(output->outputs.arena, las->block, las->block_rows * las->draft_bytes,
                        output->error);
 }
 
 static tr_status seek(tr_output *output, const las_file *las, int64_t offset) {
     return fseeko(las->stream, offset, SEEK_SET) == 0
                ? TR_OK
-               : tr_draft_failure(las->target, output->error);
+               : tr_atomic_file_failure(las->target, output->error);
 }
 
 static tr_status begin_frame(tr_output *output, las_file *las, int64_t frame) {
     las->target = output->target;
     if (output->items[0].layout->series.count > 0)
-        TR_TRY(tr_frame_path(output->drafts.arena, output->target, frame, &las->target,
+        TR_TRY(tr_frame_path(output->outputs.arena, output->target, frame, &las->target,
                              output->error));
-    TR_TRY(tr_drafts_open(&output->drafts, las->target, &las->stream, output->error));
+    TR_TRY(tr_atomic_files_open(&output->outputs, las->target, &las->stream, output->error));
     las->survey.header = las->designed;
     las->dropped = 0;
     return seek(output, las, las->designed.points_offset);
 }
 
 // Stores the nearest value that a slot can hold, and returns whether that is the value itself.
-static bool store(const tr_slot *slot, double value, char *record) {
+static bool store(const tr_schema_slot *slot, double value, char *record) {
     const int bytes = tr_type_size(slot->type), bits = slot->bits > 0 ? slot->bits : 8 * bytes;
     const double wanted = slot->scale != 0 ? (value - slot->origin) / slot->scale : value;
     tr_scalar stored = {.float64 = wanted};
@@ -111,7 +111,7 @@ static bool store(const tr_slot *slot, double value, char *record) {
            (isnan(kept) && isnan(value));
 }
 
-static void put_slot(tr_output *output, const las_file *las, const tr_slot *slot,
+static void put_slot(tr_output *output, const las_file *las, const tr_schema_slot *slot,
                      const tr_table *table, int64_t first, int64_t rows) {
     const tr_column *column = &output->items[0].layout->columns[slot->column];
     const char *values = table->columns[slot->column];
@@ -175,13 +175,13 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
         las->survey.header.count += (uint64_t)kept;
         las->dropped += rows - kept;
     }
-    return ferror(las->stream) ? tr_draft_failure(las->target, output->error) : TR_OK;
+    return ferror(las->stream) ? tr_atomic_file_failure(las->target, output->error) : TR_OK;
 }
 
 // Packs a block in place, and returns the furthest that a coordinate moved, in steps of the scale.
 static double pack_block(las_file *las, int64_t rows) {
     tr_las_header *header = &las->survey.header;
-    const tr_slot *number = las->return_number, *total = las->number_of_returns;
+    const tr_schema_slot *number = las->return_number, *total = las->number_of_returns;
     double furthest = 0;
     for (int64_t row = 0; row < rows; row++) {
         const char *from = las->block + row * las->draft_bytes;
@@ -215,12 +215,12 @@ static tr_status pack_points(tr_output *output, las_file *las) {
         const int64_t rows = TR_MIN(las->block_rows, count - first);
         TR_TRY(seek(output, las, header->points_offset + first * las->draft_bytes));
         if (fread(las->block, (size_t)las->draft_bytes, (size_t)rows, las->stream) != (size_t)rows)
-            return tr_draft_failure(las->target, output->error);
+            return tr_atomic_file_failure(las->target, output->error);
         furthest = fmax(furthest, pack_block(las, rows));
         TR_TRY(seek(output, las, header->points_offset + first * header->point_bytes));
         fwrite(las->block, header->point_bytes, (size_t)rows, las->stream);
     }
-    if (output->items[0].layout->survey && furthest > 1e-3)
+    if (output->items[0].layout->las_metadata && furthest > 1e-3)
         tr_say(output->warnings, "positions were rounded to the survey's scale of %s",
                TR_NUMBER_TEXT(header->scale[0]));
     return seek(output, las, header->points_offset + count * header->point_bytes);
@@ -272,18 +272,18 @@ static tr_status end_frame(tr_output *output, void *state, int item, int64_t fra
                las->dropped, tr_plural(las->dropped));
     for (int axis = 0; header->count == 0 && axis < 3; axis++)
         header->bounds[axis][0] = header->bounds[axis][1] = header->origin[axis];
-    tr_survey_fit(output, &las->survey);
+    tr_las_metadata_fit(output, &las->survey);
     TR_TRY(pack_points(output, las));
     put_records(las, true);
     if (fflush(las->stream) != 0 || ftruncate(fileno(las->stream), ftello(las->stream)) != 0)
-        return tr_draft_failure(las->target, output->error);
+        return tr_atomic_file_failure(las->target, output->error);
     complete_header(header);
     TR_TRY(seek(output, las, 0));
     fwrite(header, header->header_bytes, 1, las->stream);
     put_records(las, false);
     FILE *finished = las->stream;
     las->stream = NULL;
-    return tr_drafts_close(&output->drafts, las->target, finished, output->error);
+    return tr_atomic_files_close(&output->outputs, las->target, finished, output->error);
 }
 
 const tr_writer tr_las_writer = {

@@ -1,6 +1,6 @@
 // Point formats 0 to 10. The names are those that laspy uses.
 #include "host/core/numbers.h"
-#include "io/las/survey.h"
+#include "io/las/metadata.h"
 #include "io/text/span.h"
 
 typedef struct {
@@ -96,7 +96,7 @@ tr_column tr_las_extra_shape(const tr_las_extra *extra) {
 static void add_attributes(tr_schema *schema, const attribute *list) {
     for (int shift = 0; list && list->name; list++) {
         schema->record_bytes -= shift > 0; // it shares a byte with the one before
-        tr_slot *slot = tr_schema_add(schema, list->name, list->type);
+        tr_schema_slot *slot = tr_schema_add(schema, list->name, list->type);
         slot->shift = shift;
         slot->bits = list->bits;
         shift = (shift + list->bits) % 8;
@@ -112,7 +112,7 @@ static tr_status add_extra(tr_arena *arena, const tr_las_extra *extra, tr_schema
     if (!tr_span_is_empty(name))
         TR_TRY(tr_span_copy(arena, name, &copy, error));
     for (int k = 0; k < shape.width; k++) {
-        tr_slot *slot = tr_schema_add(schema, copy, shape.type);
+        tr_schema_slot *slot = tr_schema_add(schema, copy, shape.type);
         slot->run = k == 0 ? shape.width : 0;
         if (!tr_las_extra_is_scaled(extra))
             continue;
@@ -124,8 +124,8 @@ static tr_status add_extra(tr_arena *arena, const tr_las_extra *extra, tr_schema
     return TR_OK;
 }
 
-tr_status tr_survey_schema(tr_arena *arena, const tr_survey *survey, tr_schema *schema,
-                           tr_error *error) {
+tr_status tr_las_metadata_schema(tr_arena *arena, const tr_las_metadata *survey, tr_schema *schema,
+                                 tr_error *error) {
     const tr_las_header *header = &survey->header;
     if (header->point_format >= TR_COUNT(formats))
         return TR_FAIL(error, TR_FAILED, "point format %d is not one of 0 to 10",
@@ -140,7 +140,7 @@ tr_status tr_survey_schema(tr_arena *arena, const tr_survey *survey, tr_schema *
     *schema = (tr_schema){0};
     TR_TRY(TR_ALLOCATE(arena, schema->slots, most, error));
     for (int axis = 0; axis < 3; axis++) {
-        tr_slot *slot = tr_schema_add(schema, tr_axis_name(axis), TR_INT32);
+        tr_schema_slot *slot = tr_schema_add(schema, tr_axis_name(axis), TR_INT32);
         slot->scale = header->scale[axis];
         slot->origin = header->origin[axis];
     }

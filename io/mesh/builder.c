@@ -117,7 +117,7 @@ static tr_status split_into_tets(tr_mesh *mesh, const cell_form *form, const int
     return TR_OK;
 }
 
-tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_cell cell, int64_t *numbers) {
+tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_mesh_cell cell, int64_t *numbers) {
     tr_mesh *mesh = build->mesh;
     const int corners = forms[cell.shape].corners, extra = cell.nodes - corners;
     TR_TRY(number_from_zero(build, numbers + corners, extra));
@@ -132,7 +132,7 @@ tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_cell cell, int64_t *num
     return split_into_tets(mesh, &forms[cell.shape], numbers);
 }
 
-tr_status tr_builder_scan_cell(tr_mesh_builder *build, tr_cell cell) {
+tr_status tr_builder_scan_cell(tr_mesh_builder *build, tr_mesh_cell cell) {
     int64_t numbers[TR_MOST_NODES] = {0};
     for (int i = 0; i < cell.nodes; i++)
         TR_TRY(tr_scanner_integer(build->in, &numbers[i]));
@@ -231,7 +231,7 @@ tr_status tr_mesh_parse(tr_mesh *mesh) {
     TR_TRY(tr_scanner_open(mesh->file.arena, file, &build.in, mesh->file.error));
     mesh->file.layout = tr_layout_of_points(TR_FLOAT64, 3);
     mesh->file.format = NULL;
-    build.in->watcher = mesh->file.watcher;
+    build.in->callbacks = mesh->file.callbacks;
     for (int i = 0; i < TR_COUNT(formats) && !mesh->file.format; i++) {
         if (formats[i]->recognises(build.in)) {
             TR_TRY(formats[i]->parse(&build));

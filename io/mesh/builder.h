@@ -23,7 +23,7 @@ typedef enum {
 typedef struct {
     tr_cell_shape shape;
     int nodes;
-} tr_cell;
+} tr_mesh_cell;
 
 typedef struct {
     tr_mesh *mesh;
@@ -42,8 +42,8 @@ tr_status tr_builder_scan_vertex(tr_mesh_builder *build, int64_t dimensions);
 tr_status tr_builder_add_vertex(tr_mesh_builder *build, const double position[3]);
 
 // These overwrite `numbers`.
-tr_status tr_builder_scan_cell(tr_mesh_builder *build, tr_cell cell);
-tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_cell cell, int64_t *numbers);
+tr_status tr_builder_scan_cell(tr_mesh_builder *build, tr_mesh_cell cell);
+tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_mesh_cell cell, int64_t *numbers);
 tr_status tr_builder_add_polygon(tr_mesh_builder *build, int64_t *numbers, int64_t count);
 tr_status tr_builder_add_polyline(tr_mesh_builder *build, int64_t *numbers, int64_t count);
 

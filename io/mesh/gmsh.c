@@ -8,7 +8,7 @@
 #include "io/mesh/builder.h"
 
 // By element type.
-static const tr_cell cells[] = {
+static const tr_mesh_cell cells[] = {
     [15] = {TR_CELL_POINT, 1},        [1] = {TR_CELL_LINE, 2},
     [8] = {TR_CELL_LINE, 3},          [26] = {TR_CELL_LINE, 4},
     [27] = {TR_CELL_LINE, 5},         [28] = {TR_CELL_LINE, 6},
@@ -189,7 +189,7 @@ static tr_status read_element(gmsh *file, int64_t type, int64_t labels) {
                                "element type %" PRId64 " is not supported; mesh at order 1 "
                                "or 2",
                                type);
-    const tr_cell cell = cells[type];
+    const tr_mesh_cell cell = cells[type];
     int64_t rows[TR_MOST_NODES];
     for (int64_t i = 0; i < labels; i++)
         TR_TRY(read_integers(file, file->tag_bytes, 1, rows));

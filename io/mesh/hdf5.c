@@ -217,7 +217,7 @@ static tr_status read_list(tr_hdf5_input *input, const char *path, tr_mesh *mesh
 
 static tr_status open_input(const tr_cloud_file *file, tr_arena *arena, tr_hdf5_input *input) {
     *input = (tr_hdf5_input){file->part.path, file->threads,        file->warnings,
-                             arena,           .error = file->error, .watcher = file->watcher};
+                             arena,           .error = file->error, .callbacks = file->callbacks};
     return tr_hdf5_open_file(input);
 }
 

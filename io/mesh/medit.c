@@ -4,7 +4,7 @@
 
 static const struct {
     const char *keyword;
-    tr_cell cell;
+    tr_mesh_cell cell;
 } sections[] = {
     {"Edges", {TR_CELL_LINE, 2}},          {"EdgesP2", {TR_CELL_LINE, 3}},
     {"Triangles", {TR_CELL_TRIANGLE, 3}},  {"TrianglesP2", {TR_CELL_TRIANGLE, 6}},
@@ -20,7 +20,7 @@ static bool recognises(tr_scanner *in) {
 }
 
 // Reads cells, or with no `cell` vertices.
-static tr_status read_items(tr_mesh_builder *build, const tr_cell *cell, int64_t dimensions) {
+static tr_status read_items(tr_mesh_builder *build, const tr_mesh_cell *cell, int64_t dimensions) {
     int64_t count;
     double label;
     TR_TRY(tr_scanner_count(build->in, 6, cell ? "elements" : "vertices", &count));

@@ -1,8 +1,8 @@
 #include "io/mesh/mesh.h"
 
 #include "host/core/numbers.h"
-#include "io/file.h"
 #include "io/hdf5/input.h"
+#include "io/input/file.h"
 
 tr_status tr_mesh_read(tr_mesh *mesh) {
     const char *path = mesh->file.part.path;

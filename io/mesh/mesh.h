@@ -1,7 +1,7 @@
 // A mesh in host memory, read from a file of any format.
 #pragma once
 
-#include "io/reader.h"
+#include "io/points/reader.h"
 
 typedef struct {
     int64_t *values;

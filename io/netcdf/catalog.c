@@ -1,5 +1,5 @@
 // netCDF as a catalog, through netCDF-C, which shares the HDF5 lock.
-#include "io/catalog.h"
+#include "io/input/catalog.h"
 
 #include <errno.h>
 #include <limits.h>

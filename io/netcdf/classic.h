@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "io/file.h"
+#include "io/input/file.h"
 
 bool tr_netcdf_is_classic(const uint8_t head[4]);
 

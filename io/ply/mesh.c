@@ -36,7 +36,7 @@ static tr_status add_strips(tr_mesh_builder *build, int64_t *numbers, int64_t co
 static tr_status add_tet(tr_mesh_builder *build, int64_t *numbers, int64_t count) {
     if (count != 4)
         return TR_SCANNER_FAIL(build->in, "a tet has 4 corners; export the file again");
-    return tr_builder_add_cell(build, (tr_cell){TR_CELL_TET, 4}, numbers);
+    return tr_builder_add_cell(build, (tr_mesh_cell){TR_CELL_TET, 4}, numbers);
 }
 
 static tr_status read_lists(tr_mesh_builder *build, const tr_ply *ply,
@@ -62,8 +62,9 @@ static tr_status read_lists(tr_mesh_builder *build, const tr_ply *ply,
 static tr_status read_edges(tr_mesh_builder *build, const tr_ply *ply,
                             const tr_ply_element *element) {
     const tr_schema *schema = &element->schema;
-    const tr_slot *ends[2] = {NULL};
-    for (const tr_slot *slot = schema->slots; slot && slot < schema->slots + schema->count; slot++)
+    const tr_schema_slot *ends[2] = {NULL};
+    for (const tr_schema_slot *slot = schema->slots; slot && slot < schema->slots + schema->count;
+         slot++)
         for (int k = 0; k < 2; k++)
             if (is_named(slot->name, k ? "vertex2" : "vertex1", k ? "v1" : "v0"))
                 ends[k] = tr_type_is_float(slot->type) ? NULL : slot;

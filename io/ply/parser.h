@@ -1,7 +1,7 @@
 // PLY, as text or in either byte order: the header, then the items of each element in turn.
 #pragma once
 
-#include "io/schema.h"
+#include "io/points/schema.h"
 #include "io/text/scanner.h"
 
 typedef struct {

@@ -31,7 +31,7 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     tr_scanner *in;
     TR_TRY(tr_file_open(file->arena, file->part.path, &source, file->error));
     TR_TRY(tr_scanner_open(file->arena, source, &in, file->error));
-    in->watcher = file->watcher;
+    in->callbacks = file->callbacks;
     TR_TRY(tr_ply_open(in, ply));
     tr_schema *schema = &ply->vertices->schema;
     TR_TRY(tr_schema_arrange(schema, (tr_texts){0}, file));

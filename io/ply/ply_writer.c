@@ -5,7 +5,7 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "io/writer.h"
+#include "io/output/writer.h"
 
 enum { BLOCK_BYTES = 1 << 18, COUNT_DIGITS = 19 };
 
@@ -57,7 +57,7 @@ static tr_status add_property(tr_output *output, ply_file *ply, tr_type type, co
         [TR_INT64] = "double",   [TR_UINT64] = "double", [TR_FLOAT32] = "float",
         [TR_FLOAT64] = "double",
     };
-    tr_arena *arena = output->drafts.arena;
+    tr_arena *arena = output->outputs.arena;
     const char *ending, *earlier = ply->properties;
     TR_TRY(tr_arena_format(arena, &ending, output->error, " %s%s\n", name, suffix));
     if (strstr(earlier, ending))
@@ -75,7 +75,7 @@ static tr_status add_property(tr_output *output, ply_file *ply, tr_type type, co
 static tr_status open_output(tr_output *output, void *state) {
     ply_file *ply = state;
     const tr_layout *layout = output->items[0].layout;
-    TR_TRY(tr_arena_format(output->drafts.arena, &ply->properties, output->error, "%s", ""));
+    TR_TRY(tr_arena_format(output->outputs.arena, &ply->properties, output->error, "%s", ""));
     for (int i = 0; i < layout->column_count; i++) {
         const tr_column *column = &layout->columns[i];
         const char *name;
@@ -87,7 +87,7 @@ static tr_status open_output(tr_output *output, void *state) {
         }
     }
     ply->block_rows = tr_divide_up(BLOCK_BYTES, ply->row_bytes);
-    return TR_ALLOCATE(output->drafts.arena, ply->block, ply->block_rows * ply->row_bytes,
+    return TR_ALLOCATE(output->outputs.arena, ply->block, ply->block_rows * ply->row_bytes,
                        output->error);
 }
 
@@ -117,9 +117,9 @@ static tr_status begin_frame(tr_output *output, ply_file *ply, int64_t frame) {
     const tr_layout *layout = output->items[0].layout;
     ply->target = output->target;
     if (layout->series.count > 0)
-        TR_TRY(tr_frame_path(output->drafts.arena, output->target, frame, &ply->target,
+        TR_TRY(tr_frame_path(output->outputs.arena, output->target, frame, &ply->target,
                              output->error));
-    TR_TRY(tr_drafts_open(&output->drafts, ply->target, &ply->stream, output->error));
+    TR_TRY(tr_atomic_files_open(&output->outputs, ply->target, &ply->stream, output->error));
     memset(ply->counts, 0, sizeof ply->counts);
     put_header(ply, layout, frame);
     return TR_OK;
@@ -188,7 +188,7 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
     ply->counts[0] += table->rows;
     put_elements(ply, table, TR_TRIANGLES);
     put_elements(ply, table, TR_LINES);
-    return ferror(ply->stream) ? tr_draft_failure(ply->target, output->error) : TR_OK;
+    return ferror(ply->stream) ? tr_atomic_file_failure(ply->target, output->error) : TR_OK;
 }
 
 static tr_status end_frame(tr_output *output, void *state, int item, int64_t frame) {
@@ -196,11 +196,11 @@ static tr_status end_frame(tr_output *output, void *state, int item, int64_t fra
     if (!ply->stream)
         TR_TRY(begin_frame(output, ply, frame));
     if (fseek(ply->stream, 0, SEEK_SET) != 0)
-        return tr_draft_failure(ply->target, output->error);
+        return tr_atomic_file_failure(ply->target, output->error);
     put_header(ply, output->items[item].layout, frame);
     FILE *finished = ply->stream;
     ply->stream = NULL;
-    return tr_drafts_close(&output->drafts, ply->target, finished, output->error);
+    return tr_atomic_files_close(&output->outputs, ply->target, finished, output->error);
 }
 
 const tr_writer tr_ply_writer = {

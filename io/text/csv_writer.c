@@ -5,7 +5,7 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "io/writer.h"
+#include "io/output/writer.h"
 
 enum { NUMBERS_PER_BLOCK = 16384 };
 
@@ -59,10 +59,10 @@ static tr_status open_file(tr_output *output, void *state) {
         numbers += layout->columns[i].width;
     csv->block_rows = tr_divide_up(NUMBERS_PER_BLOCK, numbers);
     csv->block_bytes = csv->block_rows * numbers * TR_NUMBER_LENGTH;
-    TR_TRY(TR_ALLOCATE(output->drafts.arena, csv->blocks, csv->block_bytes * output->threads,
+    TR_TRY(TR_ALLOCATE(output->outputs.arena, csv->blocks, csv->block_bytes * output->threads,
                        output->error));
 
-    TR_TRY(tr_drafts_open(&output->drafts, output->target, &csv->stream, output->error));
+    TR_TRY(tr_atomic_files_open(&output->outputs, output->target, &csv->stream, output->error));
     print_header(csv->stream, layout);
     return TR_OK;
 }
@@ -115,14 +115,14 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
         for (int i = 0; i < threads; i++)
             fwrite(csv->blocks + i * csv->block_bytes, 1, (size_t)lengths[i], csv->stream);
         if (ferror(csv->stream))
-            return tr_draft_failure(output->target, output->error);
+            return tr_atomic_file_failure(output->target, output->error);
     }
     return TR_OK;
 }
 
 static tr_status close_file(tr_output *output, void *state) {
     const csv_file *csv = state;
-    return tr_drafts_close(&output->drafts, output->target, csv->stream, output->error);
+    return tr_atomic_files_close(&output->outputs, output->target, csv->stream, output->error);
 }
 
 const tr_writer tr_csv_writer = {sizeof(csv_file), .check = check,      .open = open_file,

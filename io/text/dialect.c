@@ -5,7 +5,7 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "io/schema.h"
+#include "io/points/schema.h"
 #include "io/text/entry.h"
 
 enum { SAMPLE_BYTES = 64 << 10, SAMPLE_ROWS = 1000, LONGEST_AXIS_NAME = 128 };

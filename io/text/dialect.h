@@ -1,7 +1,7 @@
 // How a text table is written, as worked out from its first rows.
 #pragma once
 
-#include "io/reader.h"
+#include "io/points/reader.h"
 #include "io/text/scanner.h"
 
 typedef struct {

@@ -58,7 +58,7 @@ static int64_t traits_of(tr_entry entry) {
 
 static tr_status store_entry(const tr_row_parser *parser, int column, tr_span text, tr_entry entry,
                              tr_scalar *value, tr_error *error) {
-    const tr_slot *slot = &parser->schema->slots[column];
+    const tr_schema_slot *slot = &parser->schema->slots[column];
     const tr_treatment treatment = parser->treatments[column];
     const int64_t traits = traits_of(entry);
     if (treatment == TR_PROBE || treatment == TR_SKIP) {
@@ -116,7 +116,7 @@ static bool repeats_header(const tr_dialect *dialect, const tr_row *row) {
 
 // Parses a row of any kind, and counts it unless it has no values.
 static tr_status parse_any_row(const tr_row_parser *parser, tr_row *row, tr_scalar *record,
-                               tr_stretch *stretch) {
+                               tr_text_chunk *stretch) {
     const tr_dialect *dialect = parser->dialect;
     if (tr_row_take_comment_marker(row) || repeats_header(dialect, row)) {
         tr_row_skip_line(row);
@@ -148,7 +148,7 @@ static tr_status parse_any_row(const tr_row_parser *parser, tr_row *row, tr_scal
 }
 
 // A row that starts in the stretch may run on, within quotes, as far as `limit`.
-static void parse_stretch(const tr_row_parser *parser, const char *limit, tr_stretch *stretch) {
+static void parse_stretch(const tr_row_parser *parser, const char *limit, tr_text_chunk *stretch) {
     const tr_dialect *dialect = parser->dialect;
 
     const bool may_be_plain = dialect->separator != dialect->mark;
@@ -197,8 +197,8 @@ static int deal_stretches(tr_row_parser *parser, tr_span text) {
     for (; count < parser->threads && text.at < text.end; count++) {
         tr_row row = {.rest = {text.at + TR_MIN(share, text.end - text.at), text.end}};
         tr_row_skip_line(&row);
-        tr_stretch *stretch = &parser->stretches[count];
-        *stretch = (tr_stretch){{text.at, row.rest.at}, .records = stretch->records};
+        tr_text_chunk *stretch = &parser->stretches[count];
+        *stretch = (tr_text_chunk){{text.at, row.rest.at}, .records = stretch->records};
         text.at = row.rest.at;
     }
     return count;
@@ -207,7 +207,7 @@ static int deal_stretches(tr_row_parser *parser, tr_span text) {
 // Keeps stretches for as long as each ended just where the next began.
 static tr_status accept_stretches(tr_row_parser *parser, int count, bool may_grow) {
     tr_scanner *in = parser->in;
-    for (const tr_stretch *each = parser->stretches; each < parser->stretches + count; each++) {
+    for (const tr_text_chunk *each = parser->stretches; each < parser->stretches + count; each++) {
         if (each->line_with_gap > 0 && parser->line_with_gap == 0)
             parser->line_with_gap = in->line + each->line_with_gap;
         in->line += each->lines;

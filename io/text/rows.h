@@ -1,7 +1,7 @@
 // Parsing the rows of a text table into records of eight bytes to a column, on every thread.
 #pragma once
 
-#include "io/schema.h"
+#include "io/points/schema.h"
 #include "io/text/dialect.h"
 
 // What has been seen in a column of whole numbers, as bits.
@@ -20,7 +20,7 @@ typedef struct {
     bool wants_more_text;  // the failure is a quote that further text may close
     tr_status status;
     tr_error error;
-} tr_stretch;
+} tr_text_chunk;
 
 typedef struct {
     tr_scanner *in;
@@ -31,7 +31,7 @@ typedef struct {
 
     int threads;
     int64_t capacity; // of a stretch, in rows; enough for entries of two bytes
-    tr_stretch *stretches;
+    tr_text_chunk *stretches;
     int stretch_count;     // in this round
     int64_t line_with_gap; // in the whole file
 } tr_row_parser;

@@ -88,8 +88,8 @@ tr_status tr_scanner_fill(tr_scanner *in, int64_t bytes) {
     int64_t used = in->ahead.end - in->ahead.at;
     if (used >= bytes || in->is_drained)
         return TR_OK;
-    if (in->watcher.poll)
-        TR_TRY(in->watcher.poll(in->watcher.closure));
+    if (in->callbacks.poll)
+        TR_TRY(in->callbacks.poll(in->callbacks.closure));
     if (used > 0)
         memmove(in->window, in->ahead.at, (size_t)used);
     const int64_t most_text = 2 * in->file->size + LONGEST_CHARACTER;

@@ -4,7 +4,7 @@
 
 #include <iconv.h>
 
-#include "io/file.h"
+#include "io/input/file.h"
 #include "io/text/span.h"
 
 enum { TR_LONGEST_LINE = 4 << 20 };
@@ -13,15 +13,15 @@ enum { TR_LONGEST_LINE = 4 << 20 };
 typedef struct {
     const tr_file *file;
     tr_error *error;
-    tr_watcher watcher; // polled as the window moves; for the format to set
-    char newline;       // '\r' if that alone ends the lines, else '\n'
-    char comment;       // what starts one, or 0; for the format to set
-    bool wraps;         // likewise: words run on from line to line
-    int64_t line;       // the number of the last line taken
-    tr_span words;      // what is left of that line; `at` is NULL at the end of the file
-    tr_span ahead;      // decoded and not yet taken, with a NUL after it
-    bool is_drained;    // `ahead` reaches the end of the file
-    bool has_binary;    // so `line` means nothing
+    tr_io_callbacks callbacks; // polled as the window moves; for the format to set
+    char newline;              // '\r' if that alone ends the lines, else '\n'
+    char comment;              // what starts one, or 0; for the format to set
+    bool wraps;                // likewise: words run on from line to line
+    int64_t line;              // the number of the last line taken
+    tr_span words;             // what is left of that line; `at` is NULL at the end of the file
+    tr_span ahead;             // decoded and not yet taken, with a NUL after it
+    bool is_drained;           // `ahead` reaches the end of the file
+    bool has_binary;           // so `line` means nothing
 
     tr_arena *arena;
     char *window;

@@ -52,7 +52,7 @@ static tr_status list_slots(tr_cloud_file *file, table *text) {
     TR_TRY(TR_ALLOCATE(file->arena, text->schema.slots, dialect->count, file->error));
     for (int i = 0; i < dialect->count; i++) {
         const tr_heading *heading = &dialect->headings[i];
-        tr_slot *slot = tr_schema_add(&text->schema, heading->name, TR_FLOAT64);
+        tr_schema_slot *slot = tr_schema_add(&text->schema, heading->name, TR_FLOAT64);
         if (!slot->name)
             TR_TRY(tr_arena_format(file->arena, &slot->name, file->error, "column_%d", i + 1));
         slot->is_hidden = tr_heading_is_text(heading) || (!heading->name && heading->numbers == 0);
@@ -164,7 +164,7 @@ static tr_status settle_types(tr_cloud_file *file, table *text) {
             break;
         gather_traits(text, traits);
     }
-    for (tr_slot *slot = text->schema.slots; slot < text->schema.slots + text->schema.count;
+    for (tr_schema_slot *slot = text->schema.slots; slot < text->schema.slots + text->schema.count;
          slot++) {
         if (slot->column <= TR_POSITION)
             continue;
@@ -182,7 +182,7 @@ static tr_status open_columns(tr_cloud_file *file, table *text) {
     tr_scanner *in;
     TR_TRY(tr_file_open(file->arena, file->part.path, &source, file->error));
     TR_TRY(tr_scanner_open(file->arena, source, &in, file->error));
-    in->watcher = file->watcher;
+    in->callbacks = file->callbacks;
     TR_TRY(refuse_other_formats(in));
     TR_TRY(tr_dialect_guess(in, file->request, &text->dialect));
     if (text->dialect.line_in_doubt > 0)
@@ -235,7 +235,7 @@ static tr_status open_table(tr_cloud_file *file, void *state) {
 
 static tr_status start(table *text, const tr_cloud_rows *rows) {
     for (int i = 0; i < text->schema.count; i++) {
-        const tr_slot *slot = &text->schema.slots[i];
+        const tr_schema_slot *slot = &text->schema.slots[i];
         const bool is_wanted = slot->column != TR_NO_COLUMN && rows->columns[slot->column];
         text->parser.treatments[i] = !is_wanted                 ? TR_SKIP
                                      : slot->type == TR_FLOAT64 ? TR_AS_FLOAT
@@ -249,7 +249,7 @@ static tr_status start(table *text, const tr_cloud_rows *rows) {
 static int64_t hand_over(const tr_cloud_file *file, const table *text, const tr_cloud_rows *rows,
                          int64_t row) {
     const int count = text->parser.stretch_count;
-    tr_stretch *const stretches = text->parser.stretches;
+    tr_text_chunk *const stretches = text->parser.stretches;
     int64_t starts[count + 1];
     starts[0] = row;
     for (int i = 0; i < count; i++)

@@ -1,6 +1,6 @@
 // VTKHDF's grids as a catalog that looks like a result file. Each source is a group that holds its
 // PointData, with named axes, and the coordinates x, y, z and time.
-#include "io/catalog.h"
+#include "io/input/catalog.h"
 
 #include <string.h>
 

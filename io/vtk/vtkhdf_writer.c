@@ -32,7 +32,7 @@ static tr_status merge_times(tr_output *output, vtk_file *vtk) {
     int64_t count = 0;
     for (int i = 0; i < output->item_count; i++) {
         const tr_series *series = &output->items[i].layout->series;
-        TR_TRY(TR_RESIZE(output->drafts.arena, vtk->times, count + series->count, output->error));
+        TR_TRY(TR_RESIZE(output->outputs.arena, vtk->times, count + series->count, output->error));
         for (int64_t frame = 0; frame < series->count; frame++)
             vtk->times[count++] = series->times[frame];
     }
@@ -87,7 +87,7 @@ static tr_status open_file(tr_output *output, void *state) {
     TR_TRY(merge_times(output, vtk));
     TR_TRY(tr_hdf5_create_file(output, output->target, &vtk->file));
     TR_TRY(tr_hdf5_put_provenance(output, vtk->file));
-    TR_TRY(tr_arena_nest(output->drafts.arena, &vtk->handles, output->error));
+    TR_TRY(tr_arena_nest(output->outputs.arena, &vtk->handles, output->error));
     TR_TRY(TR_ALLOCATE(vtk->handles, vtk->blocks, output->item_count, output->error));
     TR_TRY(tr_hdf5_create_group(output, vtk->handles, vtk->file, "VTKHDF", &root));
     if (output->item_count > 1)

@@ -58,7 +58,7 @@ TR_INLINE tr_doubles tr_doubles_widen(const float *from) {
 #elif defined(TR_AVX2)
     return _mm256_cvtps_pd(_mm_loadu_ps(from));
 #else
-    tr_doubles lanes;
+    tr_doubles lanes = {0};
     for (int i = 0; i < TR_DOUBLE_LANES; i++)
         lanes[i] = from[i];
     return lanes;

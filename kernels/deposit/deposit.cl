@@ -61,8 +61,8 @@ TR_KERNEL void place_particles(tr_deposit_grid grid, const __global tr_profile_s
         bool has_values = true;
         for (int i = 0; i < grid.channels; i++)
             has_values &= isfinite(ratios[i * rows + row]);
-        fate = tr_splat_place(&grid, (tr_particles){positions, masses, lengths}, first_row + row,
-                              has_values, &splat);
+        fate = tr_splat_place(&grid, (tr_deposit_particles){positions, masses, lengths},
+                              first_row + row, has_values, &splat);
         if (fate.touches)
             tr_splat_finish(&grid, fate.units, sample_weights(profile, &splat), &splat);
         splats[row] = splat;

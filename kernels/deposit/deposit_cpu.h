@@ -10,7 +10,7 @@ enum { TR_MOST_BANDS = 256 };
 typedef struct {
     tr_deposit_grid grid;
     const tr_profile_step *profile;
-    tr_particles particles;
+    tr_deposit_particles particles;
     const tr_deposit_channel *channels;
     const void *const *columns;
     int64_t first_row, rows;

@@ -167,7 +167,7 @@ TR_MATH int64_t tr_splat_line(const tr_deposit_grid *grid, const tr_splat *splat
 // The rows of a batch. `masses` and `lengths` may be null.
 typedef struct {
     const TR_GLOBAL void *positions, *masses, *lengths;
-} tr_particles;
+} tr_deposit_particles;
 
 typedef struct {
     double units;
@@ -179,7 +179,7 @@ TR_MATH double tr_pick_axis(const double position[3], int32_t axis) {
 }
 
 // Places a particle. If it touches the grid, tr_splat_finish must follow.
-TR_MATH tr_splat_fate tr_splat_place(const tr_deposit_grid *grid, tr_particles particles,
+TR_MATH tr_splat_fate tr_splat_place(const tr_deposit_grid *grid, tr_deposit_particles particles,
                                      int64_t row, bool has_values, tr_splat *splat) {
     double at[3];
     const double mass =

@@ -45,11 +45,11 @@ TR_INLINE tr_eight_floats tr_floats_join(tr_four_floats low, tr_four_floats high
 #endif
 }
 
-TR_INLINE tr_triple tr_lanes_get(const tr_lanes *lanes, int i) {
-    return (tr_triple){{lanes->at[0][i], lanes->at[1][i], lanes->at[2][i]}};
+TR_INLINE tr_double3 tr_lanes_get(const tr_lanes *lanes, int i) {
+    return (tr_double3){{lanes->at[0][i], lanes->at[1][i], lanes->at[2][i]}};
 }
 
-TR_INLINE void tr_lanes_set(tr_lanes *lanes, int i, tr_triple value) {
+TR_INLINE void tr_lanes_set(tr_lanes *lanes, int i, tr_double3 value) {
     for (int axis = 0; axis < 3; axis++)
         lanes->at[axis][i] = value.at[axis];
 }
@@ -199,7 +199,7 @@ static uint32_t tr_enter_stretched(const tr_axis *along, const double *tables,
             outside |= 1U << i;
             continue;
         }
-        const tr_cell cell = tr_axis_locate(along, tables, wrapped);
+        const tr_grid_cell cell = tr_axis_locate(along, tables, wrapped);
         corners[i] = cell.face + (positions[i] - wrapped);
         scales[i] = cell.scale;
         lowers[i] = cell.lower;

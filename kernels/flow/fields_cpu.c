@@ -5,13 +5,13 @@
 enum { BLOCK = 256 }; // nodes
 
 // Each component goes to an array of its own first, so that the arithmetic vectorises along x.
-TR_INLINE void make_row(const tr_field_recipe *recipe, tr_flow flow, int32_t row, void *values) {
+TR_INLINE void make_row(const tr_analytic_field *recipe, tr_flow flow, int32_t row, void *values) {
     const int32_t length = recipe->nodes[0], j = row % recipe->nodes[1], k = row / recipe->nodes[1];
     for (int32_t first = 0; first < length; first += BLOCK) {
         const int32_t count = length - first < BLOCK ? length - first : BLOCK;
         double components[3][BLOCK];
         for (int32_t i = 0; i < count; i++) {
-            const tr_triple velocity = tr_recipe_velocity(recipe, flow, first + i, j, k);
+            const tr_double3 velocity = tr_recipe_velocity(recipe, flow, first + i, j, k);
             for (int axis = 0; axis < 3; axis++)
                 components[axis][i] = velocity.at[axis];
         }
@@ -23,10 +23,10 @@ TR_INLINE void make_row(const tr_field_recipe *recipe, tr_flow flow, int32_t row
     }
 }
 
-static void make(const tr_field_recipe *recipe, void *values, int threads) {
+static void make(const tr_analytic_field *recipe, void *values, int threads) {
 #pragma omp parallel for num_threads(threads)
     for (int32_t row = 0; row < recipe->nodes[1] * recipe->nodes[2]; row++) {
-        const tr_field_recipe own = *recipe; // which no store can alias
+        const tr_analytic_field own = *recipe; // which no store can alias
         if (own.flow == TR_FLOW_ABC)
             make_row(&own, TR_FLOW_ABC, row, values);
         else if (own.flow == TR_FLOW_DOUBLE_GYRE)

@@ -4,7 +4,7 @@
 #include "kernels/flow/fields_math.h"
 
 typedef struct {
-    void (*make)(const tr_field_recipe *recipe, void *values, int threads);
+    void (*make)(const tr_analytic_field *recipe, void *values, int threads);
 } tr_fields_kernels;
 
 TR_SIMD_DECLARE(tr_fields_kernels);

@@ -14,22 +14,22 @@ typedef struct {
     double velocity[3]; // of TR_FLOW_UNIFORM
     double time;
     int32_t nodes[3], dimensions, flow, is_single;
-} tr_field_recipe;
+} tr_analytic_field;
 
 // The Arnold-Beltrami-Childress flow with B = sqrt(2) and C = 1, and A swinging about sqrt(3).
-TR_MATH tr_triple tr_abc_velocity(double x, double y, double z, double time) {
+TR_MATH tr_double3 tr_abc_velocity(double x, double y, double z, double time) {
     const double a = 1.7320508075688772 + 0.5 * tr_sine_of_turns(time / 10), b = 1.4142135623730951;
     x *= 1 / TR_TURN, y *= 1 / TR_TURN, z *= 1 / TR_TURN;
-    return (tr_triple){{a * tr_sine_of_turns(z) + tr_cosine_of_turns(y),
-                        b * tr_sine_of_turns(x) + a * tr_cosine_of_turns(z),
-                        tr_sine_of_turns(y) + b * tr_cosine_of_turns(x)}};
+    return (tr_double3){{a * tr_sine_of_turns(z) + tr_cosine_of_turns(y),
+                         b * tr_sine_of_turns(x) + a * tr_cosine_of_turns(z),
+                         tr_sine_of_turns(y) + b * tr_cosine_of_turns(x)}};
 }
 
 // With amplitude 0.1, epsilon 0.25 and period 10.
-TR_MATH tr_triple tr_double_gyre_velocity(double x, double y, double time) {
+TR_MATH tr_double3 tr_double_gyre_velocity(double x, double y, double time) {
     const double a = 0.25 * tr_sine_of_turns(time / 10), b = 1 - 2 * a;
     const double f = (a * x + b) * x, speed = 0.1 * TR_TURN / 2;
-    return (tr_triple){
+    return (tr_double3){
         {-speed * tr_sine_of_turns(f / 2) * tr_cosine_of_turns(y / 2),
          speed * tr_cosine_of_turns(f / 2) * tr_sine_of_turns(y / 2) * (2 * a * x + b), 0}};
 }
@@ -70,10 +70,10 @@ TR_MATH double tr_wake_stream(tr_wake_section at, double y) {
 }
 
 // Vortices are shed every 5 time units, a little earlier or later along the cylinder.
-TR_MATH tr_triple tr_vortex_street_velocity(double x, double y, double z, double time) {
+TR_MATH tr_double3 tr_vortex_street_velocity(double x, double y, double z, double time) {
     const double phase = time / 5 + 0.05 * tr_sine_of_turns(z / 4), step = 1e-4;
     const tr_wake_section here = tr_wake_at(x, phase);
-    return (tr_triple){
+    return (tr_double3){
         {(tr_wake_stream(here, y + step) - tr_wake_stream(here, y - step)) * (0.5 / step),
          (tr_wake_stream(tr_wake_at(x - step, phase), y) -
           tr_wake_stream(tr_wake_at(x + step, phase), y)) *
@@ -82,8 +82,8 @@ TR_MATH tr_triple tr_vortex_street_velocity(double x, double y, double z, double
 }
 
 // `flow` is the recipe's own, passed apart so that a caller can make it a constant.
-TR_MATH tr_triple tr_recipe_velocity(const tr_field_recipe *recipe, tr_flow flow, int32_t i,
-                                     int32_t j, int32_t k) {
+TR_MATH tr_double3 tr_recipe_velocity(const tr_analytic_field *recipe, tr_flow flow, int32_t i,
+                                      int32_t j, int32_t k) {
     const double x = recipe->origin[0] + i * recipe->spacing[0];
     const double y = recipe->origin[1] + j * recipe->spacing[1];
     const double z = recipe->origin[2] + k * recipe->spacing[2];
@@ -95,11 +95,11 @@ TR_MATH tr_triple tr_recipe_velocity(const tr_field_recipe *recipe, tr_flow flow
     case TR_FLOW_VORTEX_STREET:
         return tr_vortex_street_velocity(x, y, z, recipe->time);
     default:
-        return (tr_triple){{recipe->velocity[0], recipe->velocity[1], recipe->velocity[2]}};
+        return (tr_double3){{recipe->velocity[0], recipe->velocity[1], recipe->velocity[2]}};
     }
 }
 
-TR_MATH void tr_recipe_store(const tr_field_recipe *recipe, TR_GLOBAL void *values, int64_t index,
+TR_MATH void tr_recipe_store(const tr_analytic_field *recipe, TR_GLOBAL void *values, int64_t index,
                              double value) {
     if (recipe->is_single)
         ((TR_GLOBAL float *)values)[index] = (float)value;

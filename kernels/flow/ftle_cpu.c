@@ -1,7 +1,8 @@
 // The work is in moving the particles (move_cpu.c); a node here costs about as much as two steps.
 #include "kernels/flow/ftle_cpu.h"
 
-static void seed(tr_lattice lattice, const double *coordinates, double *positions, int threads) {
+static void seed(tr_ftle_lattice lattice, const double *coordinates, double *positions,
+                 int threads) {
 #pragma omp parallel for num_threads(threads) collapse(2) firstprivate(lattice)
     for (int32_t k = 0; k < lattice.counts[2]; k++)
         for (int32_t j = 0; j < lattice.counts[1]; j++)
@@ -9,7 +10,7 @@ static void seed(tr_lattice lattice, const double *coordinates, double *position
                 tr_lattice_seed(&lattice, coordinates, positions, i, j, k);
 }
 
-static void find_exponents(tr_lattice lattice, const double *coordinates,
+static void find_exponents(tr_ftle_lattice lattice, const double *coordinates,
                            const tr_particles *particles, double *exponents, int threads) {
 #pragma omp parallel for num_threads(threads) firstprivate(lattice)
     for (int64_t row = 0; row < (int64_t)lattice.nodes[1] * lattice.nodes[2]; row++)

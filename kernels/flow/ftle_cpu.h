@@ -4,8 +4,9 @@
 #include "kernels/flow/ftle_math.h"
 
 typedef struct {
-    void (*seed)(tr_lattice lattice, const double *coordinates, double *positions, int threads);
-    void (*find_exponents)(tr_lattice lattice, const double *coordinates,
+    void (*seed)(tr_ftle_lattice lattice, const double *coordinates, double *positions,
+                 int threads);
+    void (*find_exponents)(tr_ftle_lattice lattice, const double *coordinates,
                            const tr_particles *particles, double *exponents, int threads);
 } tr_ftle_kernels;
 

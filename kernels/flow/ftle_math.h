@@ -11,35 +11,35 @@ typedef struct {
     int32_t margins[3]; // the lattice's nodes below the output's first
     int32_t nodes[3];   // of the output
     int32_t dimensions, is_geographic;
-} tr_lattice;
+} tr_ftle_lattice;
 
-TR_MATH int64_t tr_lattice_row(const tr_lattice *lattice, int32_t i, int32_t j, int32_t k) {
+TR_MATH int64_t tr_lattice_row(const tr_ftle_lattice *lattice, int32_t i, int32_t j, int32_t k) {
     return ((int64_t)k * lattice->counts[1] + j) * lattice->counts[0] + i;
 }
 
-TR_MATH void tr_lattice_seed(const tr_lattice *lattice, const TR_GLOBAL double *coordinates,
+TR_MATH void tr_lattice_seed(const tr_ftle_lattice *lattice, const TR_GLOBAL double *coordinates,
                              TR_GLOBAL double *positions, int32_t i, int32_t j, int32_t k) {
-    const tr_triple position = {
+    const tr_double3 position = {
         {coordinates[i], coordinates[lattice->starts[1] + j], coordinates[lattice->starts[2] + k]}};
     tr_position_store(positions, lattice->dimensions, tr_lattice_row(lattice, i, j, k), position);
 }
 
 // What a unit of each axis measures at a latitude: metres on a sphere, and else itself.
-TR_MATH tr_triple tr_lattice_metric(const tr_lattice *lattice, double latitude) {
+TR_MATH tr_double3 tr_lattice_metric(const tr_ftle_lattice *lattice, double latitude) {
     if (!lattice->is_geographic)
-        return (tr_triple){{1, 1, 1}};
-    return (tr_triple){
+        return (tr_double3){{1, 1, 1}};
+    return (tr_double3){
         {tr_parallel_scale(latitude) / TR_DEGREES_PER_METRE, 1 / TR_DEGREES_PER_METRE, 1}};
 }
 
-TR_MATH double tr_triple_dot(tr_triple a, tr_triple b) {
+TR_MATH double tr_triple_dot(tr_double3 a, tr_double3 b) {
     return a.at[0] * b.at[0] + a.at[1] * b.at[1] + a.at[2] * b.at[2];
 }
 
 // The square of the largest singular value of the matrix with these columns: the largest root of
 // the characteristic polynomial of their Gram matrix, which is accurate even when the others are
 // not.
-TR_MATH double tr_largest_stretch(tr_triple u, tr_triple v, tr_triple w, bool is_flat) {
+TR_MATH double tr_largest_stretch(tr_double3 u, tr_double3 v, tr_double3 w, bool is_flat) {
     double a = tr_triple_dot(u, u), b = tr_triple_dot(v, v), c = tr_triple_dot(w, w);
     double d = tr_triple_dot(u, v), e = tr_triple_dot(v, w), f = tr_triple_dot(w, u);
     if (is_flat)
@@ -55,16 +55,16 @@ TR_MATH double tr_largest_stretch(tr_triple u, tr_triple v, tr_triple w, bool is
 }
 
 // At a node of the output. Differences are central, and one-sided at the lattice's faces.
-TR_MATH double tr_ftle_at(const tr_lattice *lattice, const TR_GLOBAL double *coordinates,
+TR_MATH double tr_ftle_at(const tr_ftle_lattice *lattice, const TR_GLOBAL double *coordinates,
                           const TR_GLOBAL double *positions, const TR_GLOBAL uint8_t *status,
                           int32_t i, int32_t j, int32_t k) {
     const int32_t at[3] = {i + lattice->margins[0], j + lattice->margins[1],
                            k + lattice->margins[2]};
     const int32_t width = lattice->dimensions;
     const int64_t row = tr_lattice_row(lattice, at[0], at[1], at[2]);
-    const tr_triple before = tr_lattice_metric(lattice, coordinates[lattice->starts[1] + at[1]]);
-    const tr_triple after = tr_lattice_metric(lattice, positions[row * width + 1]);
-    tr_triple columns[3] = {{{0, 0, 0}}, {{0, 0, 0}}, {{0, 0, 0}}};
+    const tr_double3 before = tr_lattice_metric(lattice, coordinates[lattice->starts[1] + at[1]]);
+    const tr_double3 after = tr_lattice_metric(lattice, positions[row * width + 1]);
+    tr_double3 columns[3] = {{{0, 0, 0}}, {{0, 0, 0}}, {{0, 0, 0}}};
     int32_t stopped = status[row];
     int64_t stride = 1;
 #pragma GCC unroll 3
@@ -74,11 +74,11 @@ TR_MATH double tr_ftle_at(const tr_lattice *lattice, const TR_GLOBAL double *coo
         const int32_t down = at[axis] > 0, up = at[axis] < lattice->counts[axis] - 1;
         const TR_GLOBAL double *here = coordinates + lattice->starts[axis] + at[axis];
         const double per_length = 1 / ((here[up] - here[-down]) * before.at[axis]);
-        const tr_triple low = tr_position_load(positions, width, row - down * stride);
-        const tr_triple high = tr_position_load(positions, width, row + up * stride);
-        columns[axis] = (tr_triple){{(high.at[0] - low.at[0]) * after.at[0] * per_length,
-                                     (high.at[1] - low.at[1]) * after.at[1] * per_length,
-                                     (high.at[2] - low.at[2]) * after.at[2] * per_length}};
+        const tr_double3 low = tr_position_load(positions, width, row - down * stride);
+        const tr_double3 high = tr_position_load(positions, width, row + up * stride);
+        columns[axis] = (tr_double3){{(high.at[0] - low.at[0]) * after.at[0] * per_length,
+                                      (high.at[1] - low.at[1]) * after.at[1] * per_length,
+                                      (high.at[2] - low.at[2]) * after.at[2] * per_length}};
         stopped |= status[row - down * stride] | status[row + up * stride];
         stride *= lattice->counts[axis];
     }

@@ -9,12 +9,12 @@
 #define WHOLE_LEG TR_MATH
 #endif
 
-TR_MATH double3 as_vector(tr_triple v) {
+TR_MATH double3 as_vector(tr_double3 v) {
     return (double3)(v.at[0], v.at[1], v.at[2]);
 }
 
-TR_MATH tr_triple as_triple(double3 v) {
-    return (tr_triple){{v.x, v.y, v.z}};
+TR_MATH tr_double3 as_triple(double3 v) {
+    return (tr_double3){{v.x, v.y, v.z}};
 }
 
 // A particle on its way. Each turn of its loop is one stage, so that the sampling, which is
@@ -38,7 +38,7 @@ TR_MATH double3 sample_trial(const tr_field_grid *grid, tr_field_slices slices, 
 #ifndef TR_SINGLE_FIELD
     it->stencil = (tr_stencil)TR_NO_STENCIL; // float64 nodes are too large to keep in registers
 #endif
-    tr_triple velocity;
+    tr_double3 velocity;
     it->outcome = tr_stencil_sample(&it->stencil, grid, slices, as_triple(it->trial),
                                     tr_leg_blend(leg, it->trial_time), &velocity);
     const int vertex = stage == 0 && leg->vertices > 0 ? tr_leg_vertex(leg, it->time) : -1;

@@ -36,7 +36,7 @@ static void pack(const tr_move *move, int64_t *turn, int64_t end, group *restric
     for (int i = 0; i < TR_LANES; i++)
         lanes->status[i] = i < count ? TR_MOVING : IDLE;
     for (int i = count; i < TR_LANES; i++) {
-        tr_lanes_set(&lanes->positions, i, (tr_triple){{0}});
+        tr_lanes_set(&lanes->positions, i, (tr_double3){{0}});
         lanes->times[i] = leg.from;
     }
 }

@@ -35,13 +35,13 @@ typedef struct {
     TR_GLOBAL int32_t *lengths;        // how many of them it has reached
 } tr_particles;
 
-TR_MATH tr_triple tr_position_load(const TR_GLOBAL double *positions, int32_t width, int64_t row) {
+TR_MATH tr_double3 tr_position_load(const TR_GLOBAL double *positions, int32_t width, int64_t row) {
     const TR_GLOBAL double *at = positions + row * width;
-    return (tr_triple){{at[0], at[1], width == 3 ? at[2] : 0}};
+    return (tr_double3){{at[0], at[1], width == 3 ? at[2] : 0}};
 }
 
 TR_MATH void tr_position_store(TR_GLOBAL double *positions, int32_t width, int64_t row,
-                               tr_triple position) {
+                               tr_double3 position) {
     TR_GLOBAL double *at = positions + row * width;
     at[0] = position.at[0];
     at[1] = position.at[1];
@@ -63,12 +63,12 @@ TR_MATH double tr_parallel_scale(double latitude) {
 }
 
 // Metres a second to degrees a second.
-TR_MATH tr_triple tr_geographic_rate(tr_triple velocity, double latitude) {
-    return (tr_triple){{velocity.at[0] * TR_DEGREES_PER_METRE / tr_parallel_scale(latitude),
-                        velocity.at[1] * TR_DEGREES_PER_METRE, velocity.at[2]}};
+TR_MATH tr_double3 tr_geographic_rate(tr_double3 velocity, double latitude) {
+    return (tr_double3){{velocity.at[0] * TR_DEGREES_PER_METRE / tr_parallel_scale(latitude),
+                         velocity.at[1] * TR_DEGREES_PER_METRE, velocity.at[2]}};
 }
 
-TR_MATH double tr_triple_length(tr_triple v) {
+TR_MATH double tr_triple_length(tr_double3 v) {
     return sqrt(v.at[0] * v.at[0] + v.at[1] * v.at[1] + v.at[2] * v.at[2]);
 }
 
@@ -100,7 +100,7 @@ TR_MATH int32_t tr_leg_vertex(const tr_leg *leg, double time) {
 }
 
 TR_MATH void tr_record_vertex(const tr_leg *leg, const tr_particles *particles, int64_t row,
-                              int32_t vertex, tr_triple position, double speed) {
+                              int32_t vertex, tr_double3 position, double speed) {
     tr_position_store(particles->tracks, leg->width, row * leg->vertices + vertex, position);
     particles->speeds[row * leg->vertices + vertex] = speed;
     particles->lengths[row] = vertex + 1;
@@ -141,7 +141,7 @@ static TR_CONSTANT double tr_rk45_weights[TR_RK45_STAGES + 2][TR_RK45_STAGES] = 
 };
 
 // The most that a vector spans along any axis, in cells of average size.
-TR_MATH double tr_span_in_cells(const tr_field_grid *grid, tr_triple v) {
+TR_MATH double tr_span_in_cells(const tr_field_grid *grid, tr_double3 v) {
     return tr_greater(tr_greater(fabs(v.at[0]) * grid->axes[0].per_length,
                                  fabs(v.at[1]) * grid->axes[1].per_length),
                       fabs(v.at[2]) * grid->axes[2].per_length);

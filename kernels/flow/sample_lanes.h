@@ -117,7 +117,7 @@ TR_INLINE void tr_evaluate_lanes(tr_variant variant, const tr_cells *cells,
     if (!variant.is_single) {
         for (int i = 0; i < TR_LANES; i++) {
             const tr_four_doubles v = tr_evaluate_doubles(variant, &polynomials[i], weights, i);
-            tr_lanes_set(velocities, i, (tr_triple){{v[0], v[1], v[2]}});
+            tr_lanes_set(velocities, i, (tr_double3){{v[0], v[1], v[2]}});
         }
         return;
     }
@@ -175,7 +175,7 @@ static void tr_sample_lanes(const tr_field_grid *grid, const tr_field_slices *sl
     // A missing node may have no weight.
     for (uint32_t gaps = cells->has_gaps; gaps; gaps &= gaps - 1) {
         const int i = __builtin_ctz(gaps);
-        tr_triple velocity;
+        tr_double3 velocity;
         if (status[i] != TR_MOVING)
             continue;
         status[i] =

@@ -4,6 +4,7 @@
 // for a float32 field only, weighs the nodes in float32.
 #pragma once
 
+#include "kernels/common/double3_math.h"
 #include "kernels/common/portable.h"
 
 typedef enum { TR_MOVING, TR_LEFT_DOMAIN, TR_MET_MISSING } tr_particle_status;
@@ -35,10 +36,6 @@ typedef struct {
     const TR_GLOBAL double *tables;
     const TR_GLOBAL void *earlier, *later;
 } tr_field_slices;
-
-typedef struct {
-    double at[3];
-} tr_triple;
 
 // The velocity at a node, in the precision that nodes are weighed in.
 #ifdef __OPENCL_VERSION__
@@ -104,13 +101,13 @@ TR_MATH bool tr_axis_holds(const tr_axis *axis, double position) {
 typedef struct {
     int32_t lower, upper;
     double face, scale;
-} tr_cell;
+} tr_grid_cell;
 
 // The axis must hold the position.
-TR_MATH tr_cell tr_axis_locate(const tr_axis *axis, const TR_GLOBAL double *tables,
-                               double position) {
+TR_MATH tr_grid_cell tr_axis_locate(const tr_axis *axis, const TR_GLOBAL double *tables,
+                                    double position) {
     const double cells = (position - axis->origin) * axis->per_length;
-    tr_cell cell;
+    tr_grid_cell cell;
     if (axis->table < 0) {
         cell.lower = (int32_t)cells < axis->cells ? (int32_t)cells : axis->cells - 1;
         cell.face = axis->origin + cell.lower * axis->spacing;
@@ -133,7 +130,7 @@ TR_MATH double tr_axis_fold(const tr_axis *axis, double position) {
     return axis->period > 0 ? tr_axis_wrap(axis, position) : position;
 }
 
-TR_MATH bool tr_field_holds(const tr_field_grid *grid, tr_triple position) {
+TR_MATH bool tr_field_holds(const tr_field_grid *grid, tr_double3 position) {
     const tr_axis *axes = grid->axes;
     return tr_axis_holds(&axes[0], tr_axis_fold(&axes[0], position.at[0])) &&
            tr_axis_holds(&axes[1], tr_axis_fold(&axes[1], position.at[1])) &&
@@ -162,7 +159,7 @@ typedef struct {
 // One cell between two slices. A particle samples the same cell many times in a row, so it pays to
 // keep it.
 typedef struct {
-    tr_cell x, y, z;
+    tr_grid_cell x, y, z;
     tr_cell_nodes earlier, later;
     int32_t missing; // a bit for each such node, which counts as 0; x varies fastest, and time last
 } tr_stencil;
@@ -234,7 +231,7 @@ TR_MATH tr_sample tr_mix_stencil(const tr_stencil *stencil, double x, double y, 
 }
 
 // Makes `cell` that of a position, if it is not already. False if the position is outside.
-TR_MATH bool tr_cell_follow(tr_cell *cell, const tr_axis *axis, const TR_GLOBAL double *tables,
+TR_MATH bool tr_cell_follow(tr_grid_cell *cell, const tr_axis *axis, const TR_GLOBAL double *tables,
                             double position, double *weight, bool *has_moved) {
     *weight = (position - cell->face) * cell->scale;
     if (*weight >= 0 && *weight <= 1)
@@ -256,12 +253,12 @@ TR_MATH int32_t tr_nodes_with_weight(double weight, int32_t lower) {
 
 // As tr_field_sample, with a stencil that is new, or was last used with the same slices.
 TR_MATH tr_particle_status tr_stencil_sample(tr_stencil *stencil, const tr_field_grid *grid,
-                                             tr_field_slices slices, tr_triple position,
-                                             double blend, tr_triple *velocity) {
+                                             tr_field_slices slices, tr_double3 position,
+                                             double blend, tr_double3 *velocity) {
     const tr_axis *axes = grid->axes;
     double x, y, z = 0;
     bool has_moved = false;
-    *velocity = (tr_triple){{NAN, NAN, NAN}};
+    *velocity = (tr_double3){{NAN, NAN, NAN}};
     if (!tr_cell_follow(&stencil->x, &axes[0], slices.tables, position.at[0], &x, &has_moved) ||
         !tr_cell_follow(&stencil->y, &axes[1], slices.tables, position.at[1], &y, &has_moved) ||
         (grid->dimensions == 3 &&
@@ -286,14 +283,15 @@ TR_MATH tr_particle_status tr_stencil_sample(tr_stencil *stencil, const tr_field
                                 tr_nodes_with_weight(y, 0x3333) & tr_nodes_with_weight(z, 0x0f0f) &
                                 tr_nodes_with_weight(blend, 0x00ff))
         return TR_MET_MISSING;
-    *velocity = (tr_triple){{mixed.x, mixed.y, tr_field_moves_z(grid) ? mixed.z : 0}};
+    *velocity = (tr_double3){{mixed.x, mixed.y, tr_field_moves_z(grid) ? mixed.z : 0}};
     return TR_MOVING;
 }
 
 // `blend` is the weight of the later slice. A 2-D field ignores z and has no velocity along it.
 // Unless the result is TR_MOVING, the velocity is NaN.
 TR_MATH tr_particle_status tr_field_sample(const tr_field_grid *grid, tr_field_slices slices,
-                                           tr_triple position, double blend, tr_triple *velocity) {
+                                           tr_double3 position, double blend,
+                                           tr_double3 *velocity) {
     tr_stencil stencil = TR_NO_STENCIL;
     return tr_stencil_sample(&stencil, grid, slices, position, blend, velocity);
 }

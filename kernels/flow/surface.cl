@@ -25,10 +25,10 @@ TR_KERNEL void shade(tr_surface surface, const __global uchar *reach, const __gl
     const int vertex = get_global_id(0);
     const int column = vertex / surface.seeds, seed = vertex % surface.seeds;
     const int row = tr_column_start(&surface, column) + seed;
-    const tr_triple position = tr_position_load(ring, surface.width, row);
+    const tr_double3 position = tr_position_load(ring, surface.width, row);
     const uchar own_status = ring_status[row];
 
-    tr_arrow spokes[TR_SPOKES];
+    tr_float3 spokes[TR_SPOKES];
     int present = own_status == TR_MOVING ? reach[seed] : 0;
 #pragma unroll
     for (int k = 0; k < TR_SPOKES; k++) {
@@ -37,7 +37,7 @@ TR_KERNEL void shade(tr_surface surface, const __global uchar *reach, const __gl
         const int other =
             exists ? tr_column_start(&surface, other_column) + seed + tr_spoke_across(k) : row;
         spokes[k] =
-            tr_arrow_between(&surface, position, tr_position_load(ring, surface.width, other));
+            tr_surface_edge(&surface, position, tr_position_load(ring, surface.width, other));
         if (!exists || ring_status[other] != TR_MOVING)
             present &= ~(1 << k);
     }

@@ -37,7 +37,7 @@ static void clear_sheet(const sheet *flat, int32_t first, int32_t end) {
 TR_INLINE void split_axes(const double *restrict positions, int32_t width, int32_t count,
                           double *restrict x, double *restrict y, double *restrict z) {
     for (int32_t i = 0; i < count; i++) {
-        const tr_triple position = tr_position_load(positions, width, i);
+        const tr_double3 position = tr_position_load(positions, width, i);
         x[i] = position.at[0], y[i] = position.at[1], z[i] = position.at[2];
     }
 }
@@ -72,8 +72,8 @@ static bool unroll_column(const tr_surface_work *work, const sheet *flat, int32_
     return stopped;
 }
 
-TR_INLINE tr_triple vertex_at(const sheet *flat, int64_t vertex) {
-    return (tr_triple){{flat->axes[0][vertex], flat->axes[1][vertex], flat->axes[2][vertex]}};
+TR_INLINE tr_double3 vertex_at(const sheet *flat, int64_t vertex) {
+    return (tr_double3){{flat->axes[0][vertex], flat->axes[1][vertex], flat->axes[2][vertex]}};
 }
 
 TR_INLINE void shade_block(const tr_surface_work *work, tr_view_kind view_kind, sheet flat,
@@ -82,14 +82,14 @@ TR_INLINE void shade_block(const tr_surface_work *work, tr_view_kind view_kind, 
     float normals[3][BLOCK], alphas[BLOCK], shapes[BLOCK];
     int32_t triangles[BLOCK];
     for (int64_t i = 0; i < BLOCK; i++) {
-        const tr_triple position = vertex_at(&flat, first + i);
-        tr_arrow spokes[TR_SPOKES];
+        const tr_double3 position = vertex_at(&flat, first + i);
+        tr_float3 spokes[TR_SPOKES];
         int32_t present = 0;
 #pragma GCC unroll 6
         for (int k = 0; k < TR_SPOKES; k++) {
             const int64_t other =
                 first + i + (int64_t)tr_spoke_down(k) * surface.seeds + tr_spoke_across(k);
-            spokes[k] = tr_arrow_between(&surface, position, vertex_at(&flat, other));
+            spokes[k] = tr_surface_edge(&surface, position, vertex_at(&flat, other));
             present |= flat.reach[other] ? 1 << k : 0;
         }
         triangles[i] = tr_triangles_of_spokes(present & flat.reach[first + i]);

@@ -8,6 +8,7 @@
 //     v + n - 1    v + n                     5  0
 #pragma once
 
+#include "kernels/common/float3_math.h"
 #include "kernels/flow/move_math.h"
 
 #ifdef __OPENCL_VERSION__
@@ -69,31 +70,19 @@ TR_MATH void tr_release_particle(const tr_surface *surface, const tr_particles *
         particles->steps[row] = 0;
 }
 
-typedef struct {
-    float x, y, z;
-} tr_arrow;
-
-TR_MATH tr_arrow tr_arrow_between(const tr_surface *surface, tr_triple from, tr_triple to) {
+TR_MATH tr_float3 tr_surface_edge(const tr_surface *surface, tr_double3 from, tr_double3 to) {
     const float scale = (float)surface->per_spacing;
-    return (tr_arrow){(float)(to.at[0] - from.at[0]) * scale,
-                      (float)(to.at[1] - from.at[1]) * scale,
-                      (float)(to.at[2] - from.at[2]) * scale};
+    return (tr_float3){(float)(to.at[0] - from.at[0]) * scale,
+                       (float)(to.at[1] - from.at[1]) * scale,
+                       (float)(to.at[2] - from.at[2]) * scale};
 }
 
-TR_MATH float tr_arrow_dot(tr_arrow a, tr_arrow b) {
-    return a.x * b.x + a.y * b.y + a.z * b.z;
-}
-
-TR_MATH tr_arrow tr_arrow_cross(tr_arrow a, tr_arrow b) {
-    return (tr_arrow){a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
-}
-
-// No arrow at all points along z.
-TR_MATH tr_arrow tr_arrow_unit(tr_arrow a) {
-    const float square = tr_arrow_dot(a, a), scale = 1 / sqrtf(square);
-    const bool is_arrow = (square > 1e-36f) & (square < INFINITY);
-    return (tr_arrow){is_arrow ? a.x * scale : 0, is_arrow ? a.y * scale : 0,
-                      is_arrow ? a.z * scale : 1};
+// A vector of no length points along z.
+TR_MATH tr_float3 tr_surface_unit(tr_float3 a) {
+    const float square = tr_float3_dot(a, a), scale = 1 / sqrtf(square);
+    const bool has_length = (square > 1e-36f) & (square < INFINITY);
+    return (tr_float3){has_length ? a.x * scale : 0, has_length ? a.y * scale : 0,
+                       has_length ? a.z * scale : 1};
 }
 
 // These two give `b` if either is NaN.
@@ -111,7 +100,7 @@ TR_MATH int32_t tr_triangles_of_spokes(int32_t spokes) {
 }
 
 typedef struct {
-    tr_arrow normal;
+    tr_float3 normal;
     float alpha;         // density times curvature
     float shape_squared; // before the exponent
 } tr_shading;
@@ -119,23 +108,24 @@ typedef struct {
 // Everything is compared as a square, which leaves one root to take for each term. `view_kind` is
 // the surface's own, passed apart so that a caller can make it a constant.
 TR_MATH tr_shading tr_shade_vertex(const tr_surface *surface, tr_view_kind view_kind,
-                                   tr_triple position, const tr_arrow spokes[TR_SPOKES],
+                                   tr_double3 position, const tr_float3 spokes[TR_SPOKES],
                                    int32_t triangles) {
-    const tr_triple view = {{surface->view[0], surface->view[1], surface->view[2]}};
-    const tr_arrow ray = view_kind == TR_VIEW_FROM_EYE
-                             ? tr_arrow_unit(tr_arrow_between(surface, view, position))
-                             : (tr_arrow){(float)view.at[0], (float)view.at[1], (float)view.at[2]};
-    tr_arrow sum = {0, 0, 0};
+    const tr_double3 view = {{surface->view[0], surface->view[1], surface->view[2]}};
+    const tr_float3 ray =
+        view_kind == TR_VIEW_FROM_EYE
+            ? tr_surface_unit(tr_surface_edge(surface, view, position))
+            : (tr_float3){(float)view.at[0], (float)view.at[1], (float)view.at[2]};
+    tr_float3 sum = {0, 0, 0};
     float most_seen = 0, shape = 4 / 3.0f;
 #pragma GCC unroll 6
     for (int k = 0; k < TR_SPOKES; k++) {
         const bool exists = triangles & 1 << k;
-        const tr_arrow a = spokes[k], b = spokes[(k + 1) % TR_SPOKES];
-        const tr_arrow rim = {b.x - a.x, b.y - a.y, b.z - a.z}, twice_area = tr_arrow_cross(a, b);
-        const float aa = tr_arrow_dot(a, a), bb = tr_arrow_dot(b, b);
-        const float area = tr_arrow_dot(twice_area, twice_area),
-                    facing = tr_arrow_dot(twice_area, ray);
-        const float edges = tr_most(aa * bb, tr_most(aa, bb) * tr_arrow_dot(rim, rim));
+        const tr_float3 a = spokes[k], b = spokes[(k + 1) % TR_SPOKES];
+        const tr_float3 rim = {b.x - a.x, b.y - a.y, b.z - a.z}, twice_area = tr_float3_cross(a, b);
+        const float aa = tr_float3_dot(a, a), bb = tr_float3_dot(b, b);
+        const float area = tr_float3_dot(twice_area, twice_area),
+                    facing = tr_float3_dot(twice_area, ray);
+        const float edges = tr_most(aa * bb, tr_most(aa, bb) * tr_float3_dot(rim, rim));
         const float seen = view_kind == TR_NO_VIEW ? area : facing * facing;
         const float quality = area / tr_most(edges, 1e-36f);
         most_seen = tr_most(exists ? seen : 0, most_seen);
@@ -144,13 +134,13 @@ TR_MATH tr_shading tr_shade_vertex(const tr_surface *surface, tr_view_kind view_
         sum.y += exists ? twice_area.y : 0;
         sum.z += exists ? twice_area.z : 0;
     }
-    const tr_arrow normal = tr_arrow_unit(sum);
+    const tr_float3 normal = tr_surface_unit(sum);
     const int32_t edges = triangles | triangles << 1 | triangles >> 5;
     float bend = 0;
 #pragma GCC unroll 6
     for (int k = 0; k < TR_SPOKES; k++) {
-        const float rise = tr_arrow_dot(normal, spokes[k]);
-        const float slope = rise * rise / tr_arrow_dot(spokes[k], spokes[k]);
+        const float rise = tr_float3_dot(normal, spokes[k]);
+        const float slope = rise * rise / tr_float3_dot(spokes[k], spokes[k]);
         bend = tr_most(edges & 1 << k ? slope : 0, bend);
     }
     const float density = tr_least(2 * surface->density / sqrtf(most_seen), 1);

@@ -3,8 +3,8 @@
 #include "kernels/isosurface/isosurface_math.h"
 
 // Bit 0 says that the node is above the level, and bit 1 that it is known.
-TR_MATH uint state_of(tr_lattice lattice, const __global uchar *values, const __global double *axes,
-                      tr_word_place at, int bit) {
+TR_MATH uint state_of(tr_node_lattice lattice, const __global uchar *values,
+                      const __global double *axes, tr_word_place at, int bit) {
     if (at.word >= lattice.words || at.x + bit >= lattice.nodes[0])
         return 0;
     const double value =
@@ -14,7 +14,7 @@ TR_MATH uint state_of(tr_lattice lattice, const __global uchar *values, const __
 
 // Neighbouring work-items read neighbouring nodes, and join their bits in local memory, unless a
 // group is too small to hold a word.
-TR_KERNEL void classify_nodes(tr_lattice lattice, const __global uchar *values,
+TR_KERNEL void classify_nodes(tr_node_lattice lattice, const __global uchar *values,
                               const __global double *axes, __global tr_node_bits *nodes) {
     __local uint states[TR_GROUP];
     const tr_word_place at = tr_word_locate(lattice, get_global_id(0) / TR_WORD_NODES);
@@ -34,7 +34,7 @@ TR_KERNEL void classify_nodes(tr_lattice lattice, const __global uchar *values,
 }
 
 // The counts have one more entry than there are words, for their scans to end in the totals.
-TR_KERNEL void count_words(tr_lattice lattice, const __global tr_node_bits *nodes,
+TR_KERNEL void count_words(tr_node_lattice lattice, const __global tr_node_bits *nodes,
                            const __global tr_cube_case *cases, __global tr_cut_bits *cuts,
                            __global uint *vertex_counts, __global uint *element_counts) {
     const long word = get_global_id(0);
@@ -58,7 +58,7 @@ TR_MATH long find_owner(const __global uint *starts, long words, long item) {
     return low;
 }
 
-TR_KERNEL void make_vertices(tr_lattice lattice, const __global uchar *values,
+TR_KERNEL void make_vertices(tr_node_lattice lattice, const __global uchar *values,
                              const __global double *axes, const __global tr_cut_bits *cuts,
                              const __global uint *starts, __global double *positions,
                              __global float *normals, __global double *levels,
@@ -78,7 +78,7 @@ TR_KERNEL void make_vertices(tr_lattice lattice, const __global uchar *values,
                    vertex, positions, normals, levels, crossings);
 }
 
-TR_KERNEL void make_elements(tr_lattice lattice, const __global tr_node_bits *nodes,
+TR_KERNEL void make_elements(tr_node_lattice lattice, const __global tr_node_bits *nodes,
                              const __global tr_cube_case *cases, const __global tr_cut_bits *cuts,
                              const __global uint *vertex_starts, const __global uint *starts,
                              __global long *elements) {

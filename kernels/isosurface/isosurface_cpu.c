@@ -54,7 +54,7 @@ static void classify(const tr_march *march, int64_t first, int64_t end) {
 }
 
 static void count(const tr_march *march, int64_t first, int64_t end) {
-    const tr_lattice lattice = march->lattice;
+    const tr_node_lattice lattice = march->lattice;
 #pragma omp parallel for num_threads(march->threads) schedule(dynamic, ROWS_PER_TASK)              \
     firstprivate(lattice)
     for (int64_t row = first; row < end; row++)
@@ -65,7 +65,7 @@ static void count(const tr_march *march, int64_t first, int64_t end) {
 }
 
 // The surface will be near the same x a few rows on, where the gradient reads from four planes.
-TR_INLINE void prefetch_rows(const tr_lattice *lattice, const void *values, tr_word_place at,
+TR_INLINE void prefetch_rows(const tr_node_lattice *lattice, const void *values, tr_word_place at,
                              int bit) {
     const int64_t row_bytes =
         lattice->quantity.width * (lattice->quantity.type == TR_FLOAT64 ? 8 : 4);
@@ -78,7 +78,7 @@ TR_INLINE void prefetch_rows(const tr_lattice *lattice, const void *values, tr_w
 }
 
 static void make_vertices(const tr_march *march, tr_word_place at) {
-    const tr_lattice lattice = march->lattice;
+    const tr_node_lattice lattice = march->lattice;
     const tr_cut_bits cut = march->cuts[at.word];
     prefetch_rows(&lattice, march->values, at,
                   tr_lowest_bit(cut.x_edges | cut.y_edges | cut.z_edges));
@@ -91,7 +91,7 @@ static void make_vertices(const tr_march *march, tr_word_place at) {
 }
 
 static void make_elements(const tr_march *march, tr_word_place at) {
-    const tr_lattice lattice = march->lattice;
+    const tr_node_lattice lattice = march->lattice;
     const tr_corner_rows rows = tr_corner_rows_of(lattice, march->nodes, at);
     int64_t *corner =
         march->elements + (int64_t)march->element_starts[at.word] * lattice.dimensions;

@@ -4,7 +4,7 @@
 #include "kernels/isosurface/isosurface_math.h"
 
 typedef struct {
-    tr_lattice lattice;
+    tr_node_lattice lattice;
     const void *values;
     const double *axes;
     const tr_cube_case *cases;

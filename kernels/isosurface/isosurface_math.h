@@ -23,7 +23,7 @@ typedef struct {
     int64_t row_words, words;
     tr_quantity quantity;
     int32_t dimensions, unused;
-} tr_lattice;
+} tr_node_lattice;
 
 typedef struct {
     uint32_t above, known; // nodes past the end of a row are not known
@@ -61,7 +61,7 @@ TR_MATH int64_t tr_quotient(int64_t dividend, int64_t divisor) {
     return (int64_t)((double)dividend / (double)divisor);
 }
 
-TR_MATH tr_word_place tr_word_locate(tr_lattice lattice, int64_t word) {
+TR_MATH tr_word_place tr_word_locate(tr_node_lattice lattice, int64_t word) {
     const int64_t row = tr_quotient(word, lattice.row_words),
                   plane = tr_quotient(row, lattice.nodes[1]);
     const int64_t level = tr_quotient(plane, lattice.nodes[2]);
@@ -69,22 +69,23 @@ TR_MATH tr_word_place tr_word_locate(tr_lattice lattice, int64_t word) {
                            row - plane * lattice.nodes[1], plane - level * lattice.nodes[2], level};
 }
 
-TR_MATH int64_t tr_word_first_node(tr_lattice lattice, tr_word_place at) {
+TR_MATH int64_t tr_word_first_node(tr_node_lattice lattice, tr_word_place at) {
     return (at.z * lattice.nodes[1] + at.y) * lattice.nodes[0] + at.x;
 }
 
 // `axes` holds the coordinates along x, y and z, and then the levels.
-TR_MATH double tr_word_level(tr_lattice lattice, const TR_GLOBAL double *axes, tr_word_place at) {
+TR_MATH double tr_word_level(tr_node_lattice lattice, const TR_GLOBAL double *axes,
+                             tr_word_place at) {
     return axes[lattice.nodes[0] + lattice.nodes[1] + lattice.nodes[2] + at.level];
 }
 
 // The word that is some words, rows and planes away.
-TR_MATH int64_t tr_word_beside(tr_lattice lattice, int64_t word, int x, int y, int z) {
+TR_MATH int64_t tr_word_beside(tr_node_lattice lattice, int64_t word, int x, int y, int z) {
     return word + (z * lattice.nodes[1] + y) * lattice.row_words + x;
 }
 
 // Its nodes. None is known outside the grid, but a 2-D grid is the same at every z.
-TR_MATH tr_node_bits tr_nodes_beside(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
+TR_MATH tr_node_bits tr_nodes_beside(tr_node_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
                                      tr_word_place at, int x, int y, int z) {
     z = lattice.dimensions == 3 ? z : 0;
     const bool is_inside = (uint64_t)(at.x + x * TR_WORD_NODES) < (uint64_t)lattice.nodes[0] &&
@@ -94,14 +95,14 @@ TR_MATH tr_node_bits tr_nodes_beside(tr_lattice lattice, const TR_GLOBAL tr_node
 }
 
 // Which nodes of a row are above the level, with the first of the next word in bit 32.
-TR_MATH uint64_t tr_row_above(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
+TR_MATH uint64_t tr_row_above(tr_node_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
                               tr_word_place at, int y, int z) {
     return (uint64_t)tr_nodes_beside(lattice, nodes, at, 1, y, z).above << TR_WORD_NODES |
            tr_nodes_beside(lattice, nodes, at, 0, y, z).above;
 }
 
 // The cells whose corners are all known, with the last of the word before in bit 0.
-TR_MATH uint64_t tr_row_whole_cells(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
+TR_MATH uint64_t tr_row_whole_cells(tr_node_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
                                     tr_word_place at, int y, int z) {
     uint64_t known = ~(uint64_t)0;
     for (int row = 0; row < 4; row++) {
@@ -119,8 +120,8 @@ typedef struct {
     uint64_t own, along_y, along_z, along_both;
 } tr_corner_rows;
 
-TR_MATH tr_corner_rows tr_corner_rows_of(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
-                                         tr_word_place at) {
+TR_MATH tr_corner_rows tr_corner_rows_of(tr_node_lattice lattice,
+                                         const TR_GLOBAL tr_node_bits *nodes, tr_word_place at) {
     return (tr_corner_rows){
         tr_row_above(lattice, nodes, at, 0, 0), tr_row_above(lattice, nodes, at, 1, 0),
         tr_row_above(lattice, nodes, at, 0, 1), tr_row_above(lattice, nodes, at, 1, 1)};
@@ -132,7 +133,7 @@ TR_MATH int tr_case_of(tr_corner_rows rows, int bit) {
 }
 
 // An edge gets a vertex only if a whole cell beside it will use one.
-TR_MATH tr_cut_bits tr_word_cut(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
+TR_MATH tr_cut_bits tr_word_cut(tr_node_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
                                 tr_word_place at, tr_corner_rows rows) {
     const uint64_t any = rows.own | rows.along_y | rows.along_z | rows.along_both;
     const uint64_t all = rows.own & rows.along_y & rows.along_z & rows.along_both;
@@ -162,7 +163,7 @@ TR_MATH uint32_t tr_cut_vertices_before(tr_cut_bits cut, int axis, int bit) {
 }
 
 // Finds what a word cuts, and how many vertices and elements it will make.
-TR_MATH void tr_word_count(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
+TR_MATH void tr_word_count(tr_node_lattice lattice, const TR_GLOBAL tr_node_bits *nodes,
                            const TR_GLOBAL tr_cube_case *cases, tr_word_place at,
                            TR_GLOBAL tr_cut_bits *cuts, TR_GLOBAL uint32_t *vertex_counts,
                            TR_GLOBAL uint32_t *element_counts) {
@@ -177,7 +178,7 @@ TR_MATH void tr_word_count(tr_lattice lattice, const TR_GLOBAL tr_node_bits *nod
 }
 
 // The number of the vertex on an edge of one of a word's cells.
-TR_MATH int64_t tr_vertex_on(tr_lattice lattice, const TR_GLOBAL tr_cut_bits *cuts,
+TR_MATH int64_t tr_vertex_on(tr_node_lattice lattice, const TR_GLOBAL tr_cut_bits *cuts,
                              const TR_GLOBAL uint32_t *vertex_starts, int64_t word, int bit,
                              int edge) {
     bit += edge & 1;
@@ -203,7 +204,7 @@ TR_MATH double tr_slope_at(tr_quantity quantity, const TR_GLOBAL void *values, i
 }
 
 // Makes the vertex on an edge of a word. The normal points down the gradient.
-TR_MATH void tr_vertex_make(tr_lattice lattice, const TR_GLOBAL void *values,
+TR_MATH void tr_vertex_make(tr_node_lattice lattice, const TR_GLOBAL void *values,
                             const TR_GLOBAL double *axes, tr_word_place at, int bit, int axis,
                             int64_t vertex, TR_GLOBAL double *positions, TR_GLOBAL float *normals,
                             TR_GLOBAL double *levels, TR_GLOBAL tr_crossing *crossings) {

@@ -1,4 +1,4 @@
-#include "kernels/neighbors/crowd_math.h"
+#include "kernels/neighbors/node_moments_math.h"
 
 TR_KERNEL void measure_nodes(TR_TREE_PARAMETERS, uint size, __global tr_node_moments *nodes) {
     const tr_tree_view tree = TR_TREE_VIEW;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "kernels/neighbors/answers_cpu.h"
-#include "kernels/neighbors/crowd_math.h"
+#include "kernels/neighbors/node_moments_math.h"
+#include "kernels/neighbors/query_cpu.h"
 
 typedef struct {
     void (*measure_nodes)(const tr_tree_view *tree, tr_node_moments *nodes, int threads);

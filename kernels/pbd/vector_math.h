@@ -2,13 +2,16 @@
 // component, so that a formula without branches serves one work-item or a register of lanes.
 #pragma once
 
-#include "kernels/common/portable.h"
+#include "kernels/common/float3_math.h"
 
 #ifdef TR_PBD_WIDE
 
 #include "kernels/common/simd.h"
 
 typedef tr_floats tr_real;
+typedef struct {
+    tr_real x, y, z;
+} tr_real3;
 #define TR_REAL(constant) ((tr_real){0} + (constant))
 #define tr_real_choose tr_floats_choose
 #define tr_real_size(x) ((tr_real)((tr_ints)(x)&INT32_MAX))
@@ -23,6 +26,7 @@ TR_MATH tr_real tr_real_root(tr_real lanes) {
 #else
 
 typedef float tr_real;
+typedef tr_float3 tr_real3;
 #define TR_REAL(constant) (constant)
 #define tr_real_choose(condition, yes, no) ((condition) ? (yes) : (no))
 #ifdef __OPENCL_VERSION__
@@ -34,10 +38,6 @@ typedef float tr_real;
 #endif
 
 #endif
-
-typedef struct {
-    tr_real x, y, z;
-} tr_real3;
 
 // 1 / x for a positive x, but 0 where geometry has collapsed and gives no direction to move in.
 TR_MATH tr_real tr_real_inverse(tr_real x) {

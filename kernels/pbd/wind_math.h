@@ -27,9 +27,9 @@ TR_MATH tr_real3 tr_air_velocity(tr_air air, const tr_field_grid *grid, tr_field
                                  tr_real3 anchor) {
     if (!air.has_field)
         return air.velocity;
-    const tr_triple position = {
+    const tr_double3 position = {
         {air.origin.at[0] + anchor.x, air.origin.at[1] + anchor.y, air.origin.at[2] + anchor.z}};
-    tr_triple velocity;
+    tr_double3 velocity;
     if (tr_field_sample(grid, slices, position, air.blend, &velocity) != TR_MOVING)
         return (tr_real3){0, 0, 0};
     return (tr_real3){(float)velocity.at[0], (float)velocity.at[1], (float)velocity.at[2]};

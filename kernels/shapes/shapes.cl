@@ -5,7 +5,7 @@ TR_KERNEL void make_rows(tr_shape shape, int kind, long first_row, long rows,
     const long row = get_global_id(0);
     if (row >= rows)
         return;
-    const tr_point point = tr_shape_point(&shape, (tr_shape_kind)kind, first_row + row);
+    const tr_double3 point = tr_shape_point(&shape, (tr_shape_kind)kind, first_row + row);
     for (int axis = 0; axis < 3; axis++)
         if (axis < shape.dimensions)
             tr_shape_store(&shape, positions, row * shape.dimensions + axis, point.at[axis]);

@@ -9,7 +9,7 @@ TR_INLINE void make_block(const tr_shape *shape, tr_shape_kind kind, int64_t fir
                           int64_t to_row, void *positions) {
     double axes[3][BLOCK];
     for (int i = 0; i < rows; i++) {
-        const tr_point point = tr_shape_point(shape, kind, first_row + i);
+        const tr_double3 point = tr_shape_point(shape, kind, first_row + i);
         for (int axis = 0; axis < 3; axis++)
             axes[axis][i] = point.at[axis];
     }

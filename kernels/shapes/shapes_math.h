@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/common/column_math.h"
+#include "kernels/common/double3_math.h"
 #include "kernels/common/random_math.h"
 
 typedef enum {
@@ -22,10 +23,6 @@ typedef struct {
     uint64_t seed;
     int32_t dimensions, is_single;
 } tr_shape;
-
-typedef struct {
-    double at[3];
-} tr_point;
 
 // The sine of an angle in whole turns, by its Taylor series: libraries differ in the last place.
 TR_MATH double tr_sine_of_turns(double turns) {
@@ -53,16 +50,16 @@ TR_MATH double tr_node_part(int64_t index, int64_t count) {
 }
 
 // Rolling hills in the unit cube: waves in three directions, each shorter and lower than the last.
-TR_MATH tr_point tr_terrain_point(uint64_t seed, uint64_t row) {
+TR_MATH tr_double3 tr_terrain_point(uint64_t seed, uint64_t row) {
     const double x = tr_random_unit(seed, 2 * row), y = tr_random_unit(seed, 2 * row + 1);
     const double hills = tr_sine_of_turns(1.3 * x + 0.1) * tr_cosine_of_turns(1.1 * y);
     const double ridges = tr_sine_of_turns(2.3 * x + 3.1 * y);
     const double gullies = tr_sine_of_turns(9.7 * x - 7.3 * y);
-    return (tr_point){{x, y, 0.5 + 0.38 * hills + 0.1 * ridges + 0.02 * gullies}};
+    return (tr_double3){{x, y, 0.5 + 0.38 * hills + 0.1 * ridges + 0.02 * gullies}};
 }
 
 // A dense bulge and two spiral arms in the unit cube.
-TR_MATH tr_point tr_galaxy_point(uint64_t seed, uint64_t row) {
+TR_MATH tr_double3 tr_galaxy_point(uint64_t seed, uint64_t row) {
     const double part = tr_random_unit(seed, 5 * row), reach = tr_random_unit(seed, 5 * row + 1);
     const double turn = tr_random_unit(seed, 5 * row + 2);
     const double height = 2 * tr_random_unit(seed, 5 * row + 3) - 1;
@@ -73,7 +70,7 @@ TR_MATH tr_point tr_galaxy_point(uint64_t seed, uint64_t row) {
     const double arm = (part < 0.625 ? 0 : 0.5) + 1.2 * sqrt(reach);
     const double off = in_arm ? 0.06 * scatter : 0.15 * scatter * scatter;
     const double off_in_plane = off * sqrt(1 - height * height);
-    return (tr_point){{
+    return (tr_double3){{
         0.5 + along * tr_cosine_of_turns(arm) + off_in_plane * tr_cosine_of_turns(turn),
         0.5 + along * tr_sine_of_turns(arm) + off_in_plane * tr_sine_of_turns(turn),
         0.5 + off * height * (in_arm ? 0.25 : 0.6),
@@ -81,8 +78,8 @@ TR_MATH tr_point tr_galaxy_point(uint64_t seed, uint64_t row) {
 }
 
 // For every shape but TR_SHAPE_UNIFORM.
-TR_MATH tr_point tr_shape_point(const tr_shape *shape, tr_shape_kind kind, int64_t row) {
-    tr_point point;
+TR_MATH tr_double3 tr_shape_point(const tr_shape *shape, tr_shape_kind kind, int64_t row) {
+    tr_double3 point;
     if (kind == TR_SHAPE_CIRCLE) {
         const double turns = (double)row / (double)shape->counts[0];
         for (int axis = 0; axis < 3; axis++)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/neighbors/answers_cpu.h"
+#include "kernels/neighbors/query_cpu.h"
 #include "kernels/sph/density_math.h"
 
 typedef struct {

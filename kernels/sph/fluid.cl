@@ -11,7 +11,7 @@ TR_MATH uint take_pass(const tr_fluid_model *model, const tr_fluid_view *view, t
                        float dt, uint slot) {
     const tr_fluid_particle own = view->particles[slot];
     const uint count = view->counts[slot], near = tr_fluid_walls_near(model, own.place);
-    tr_fluid_vector sum = {0, 0, 0};
+    tr_float3 sum = {0, 0, 0};
     uint walls = 0;
     do {
         const tr_fluid_mirror mirror = tr_fluid_mirror_of(model, walls, pass);

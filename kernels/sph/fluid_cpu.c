@@ -54,7 +54,7 @@ TR_INLINE void add_block(const tr_fluid_model *model, tr_fluid_pass pass,
                                    lane < used ? weight : 0};
         if (mirror)
             other = tr_fluid_reflect(model, *mirror, other);
-        const tr_fluid_vector term = tr_fluid_pair(model, pass, own, other);
+        const tr_float3 term = tr_fluid_pair(model, pass, own, other);
         sums[0][lane] += term.x;
         sums[1][lane] += term.y;
         sums[2][lane] += term.z;
@@ -66,8 +66,8 @@ TR_INLINE float total(const float lanes[LANES]) {
            ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
 }
 
-TR_INLINE tr_fluid_vector sum_neighbors(const tr_fluid_model *model, const tr_fluid_view *view,
-                                        tr_fluid_pass pass, uint32_t slot) {
+TR_INLINE tr_float3 sum_neighbors(const tr_fluid_model *model, const tr_fluid_view *view,
+                                  tr_fluid_pass pass, uint32_t slot) {
     const tr_fluid_particle own = view->particles[slot];
     const uint32_t *list = view->items + tr_list_index(view->shape, slot, 0);
     const uint32_t rest = view->counts[slot] % LANES, whole = view->counts[slot] - rest;
@@ -87,7 +87,7 @@ TR_INLINE tr_fluid_vector sum_neighbors(const tr_fluid_model *model, const tr_fl
             add_block(model, pass, &mirror, own, view->particles, list + i, LANES, sums);
         add_block(model, pass, &mirror, own, view->particles, last, (int)rest + 1, sums);
     }
-    return (tr_fluid_vector){total(sums[0]), total(sums[1]), total(sums[2])};
+    return (tr_float3){total(sums[0]), total(sums[1]), total(sums[2])};
 }
 
 static uint32_t take_pass(const tr_fluid_model *shared_model, const tr_fluid_view *view,
@@ -98,9 +98,9 @@ static uint32_t take_pass(const tr_fluid_model *shared_model, const tr_fluid_vie
         const tr_fluid_model model = *shared_model; // which no store can then change
 #pragma omp for schedule(dynamic, SHARE) nowait
         for (uint32_t slot = 0; slot < shared_model->count; slot++) {
-            const tr_fluid_vector sum = pass == TR_FLUID_PUSHING
-                                            ? sum_neighbors(&model, view, TR_FLUID_PUSHING, slot)
-                                            : sum_neighbors(&model, view, TR_FLUID_PRESSING, slot);
+            const tr_float3 sum = pass == TR_FLUID_PUSHING
+                                      ? sum_neighbors(&model, view, TR_FLUID_PUSHING, slot)
+                                      : sum_neighbors(&model, view, TR_FLUID_PRESSING, slot);
             const uint32_t speed_bits = tr_fluid_finish(&model, view, pass, dt, slot, sum);
             fastest = speed_bits > fastest ? speed_bits : fastest;
         }

@@ -5,21 +5,18 @@
 // here is divided by the density at rest.
 #pragma once
 
+#include "kernels/common/float3_math.h"
 #include "kernels/neighbors/lists_math.h"
 #include "kernels/sph/smoothing_math.h"
 
 #define TR_FLUID_KERNEL TR_WENDLAND_C2
 #define TR_NO_GRIP 0xffffffffU
 
-typedef struct {
-    float x, y, z;
-} tr_fluid_vector;
-
 // What a particle's neighbours read of it.
 typedef struct {
-    tr_fluid_vector place;
+    tr_float3 place;
     float pressure; // never negative
-    tr_fluid_vector velocity;
+    tr_float3 velocity;
     float weight; // its volume, times the kernel's norm
 } tr_fluid_particle;
 
@@ -34,7 +31,7 @@ typedef struct {
 // answers with where it has gone.
 typedef struct {
     double position[3];
-    tr_fluid_vector velocity, push;
+    tr_float3 velocity, push;
     uint32_t slot;
     uint32_t touched; // the nearest grip of another body, or TR_NO_GRIP
 } tr_fluid_grip;
@@ -42,39 +39,39 @@ typedef struct {
 typedef struct {
     double origin[3], per_support;
     double low[3], high[3]; // that a particle's centre may reach
-    tr_fluid_vector low_mirror, high_mirror;
-    tr_fluid_vector gravity, head; // `head` is the hydrostatic pressure gained over one support
-    float stiffness;               // c² / H
-    float diffusion;               // δ c / H
-    float bulk_time;               // how far ahead a pressure is felt, which damps sound
-    float recall;                  // the rate at which density returns to the sum over neighbours
-    float per_full_sum;            // what makes that sum 1 on an even grid
-    float viscosity;               // 2 ν / H
-    float calming;                 // α c / 2
-    float slip;                    // along a wall: 1 is free, and -1 sticks
+    tr_float3 low_mirror, high_mirror;
+    tr_float3 gravity, head; // `head` is the hydrostatic pressure gained over one support
+    float stiffness;         // c² / H
+    float diffusion;         // δ c / H
+    float bulk_time;         // how far ahead a pressure is felt, which damps sound
+    float recall;            // the rate at which density returns to the sum over neighbours
+    float per_full_sum;      // what makes that sum 1 on an even grid
+    float viscosity;         // 2 ν / H
+    float calming;           // α c / 2
+    float slip;              // along a wall: 1 is free, and -1 sticks
     float density, sound_square;
     uint32_t count, fluid_count, dimensions;
 } tr_fluid_model;
 
 typedef enum { TR_FLUID_PRESSING, TR_FLUID_PUSHING } tr_fluid_pass;
 
-TR_MATH tr_fluid_vector tr_fluid_plus(tr_fluid_vector a, tr_fluid_vector b) {
-    return (tr_fluid_vector){a.x + b.x, a.y + b.y, a.z + b.z};
+TR_MATH tr_float3 tr_fluid_plus(tr_float3 a, tr_float3 b) {
+    return (tr_float3){a.x + b.x, a.y + b.y, a.z + b.z};
 }
 
-TR_MATH tr_fluid_vector tr_fluid_minus(tr_fluid_vector a, tr_fluid_vector b) {
-    return (tr_fluid_vector){a.x - b.x, a.y - b.y, a.z - b.z};
+TR_MATH tr_float3 tr_fluid_minus(tr_float3 a, tr_float3 b) {
+    return (tr_float3){a.x - b.x, a.y - b.y, a.z - b.z};
 }
 
-TR_MATH tr_fluid_vector tr_fluid_times(tr_fluid_vector a, tr_fluid_vector b) {
-    return (tr_fluid_vector){a.x * b.x, a.y * b.y, a.z * b.z};
+TR_MATH tr_float3 tr_fluid_times(tr_float3 a, tr_float3 b) {
+    return (tr_float3){a.x * b.x, a.y * b.y, a.z * b.z};
 }
 
-TR_MATH tr_fluid_vector tr_fluid_scale(tr_fluid_vector a, float factor) {
-    return (tr_fluid_vector){a.x * factor, a.y * factor, a.z * factor};
+TR_MATH tr_float3 tr_fluid_scale(tr_float3 a, float factor) {
+    return (tr_float3){a.x * factor, a.y * factor, a.z * factor};
 }
 
-TR_MATH float tr_fluid_dot(tr_fluid_vector a, tr_fluid_vector b) {
+TR_MATH float tr_fluid_dot(tr_float3 a, tr_float3 b) {
     return a.x * b.x + a.y * b.y + a.z * b.z;
 }
 
@@ -90,22 +87,22 @@ TR_MATH float tr_fluid_root(float square) {
 #endif
 }
 
-TR_MATH tr_fluid_vector tr_fluid_place(const tr_fluid_model *model, double x, double y, double z) {
-    return (tr_fluid_vector){(float)((x - model->origin[0]) * model->per_support),
-                             (float)((y - model->origin[1]) * model->per_support),
-                             (float)((z - model->origin[2]) * model->per_support)};
+TR_MATH tr_float3 tr_fluid_place(const tr_fluid_model *model, double x, double y, double z) {
+    return (tr_float3){(float)((x - model->origin[0]) * model->per_support),
+                       (float)((y - model->origin[1]) * model->per_support),
+                       (float)((z - model->origin[2]) * model->per_support)};
 }
 
 // A wall is a mirror. The image of a particle is never nearer than the particle, so the one list of
 // neighbours serves for the images too. A set of walls has bits 0 to 2 for the low ones along x, y
 // and z, and bits 3 to 5 for the high ones.
 typedef struct {
-    tr_fluid_vector sign, shift, velocity_sign;
+    tr_float3 sign, shift, velocity_sign;
 } tr_fluid_mirror;
 
-TR_MATH uint32_t tr_fluid_walls_near(const tr_fluid_model *model, tr_fluid_vector place) {
-    const tr_fluid_vector low = tr_fluid_minus(place, model->low_mirror);
-    const tr_fluid_vector high = tr_fluid_minus(model->high_mirror, place);
+TR_MATH uint32_t tr_fluid_walls_near(const tr_fluid_model *model, tr_float3 place) {
+    const tr_float3 low = tr_fluid_minus(place, model->low_mirror);
+    const tr_float3 high = tr_fluid_minus(model->high_mirror, place);
     return (uint32_t)((low.x < 1) | (low.y < 1) << 1 | (low.z < 1) << 2 | (high.x < 1) << 3 |
                       (high.y < 1) << 4 | (high.z < 1) << 5);
 }
@@ -120,11 +117,11 @@ TR_MATH uint32_t tr_fluid_next_walls(uint32_t walls, uint32_t near) {
 
 TR_MATH tr_fluid_mirror tr_fluid_mirror_of(const tr_fluid_model *model, uint32_t walls,
                                            tr_fluid_pass pass) {
-    const tr_fluid_vector low = model->low_mirror, high = model->high_mirror;
+    const tr_float3 low = model->low_mirror, high = model->high_mirror;
     const bool x = walls & 011, y = walls & 022, z = walls & 044;
     const float along = pass == TR_FLUID_PUSHING && walls ? model->slip : 1;
-    const tr_fluid_vector plane = {walls & 1 ? low.x : high.x, walls & 2 ? low.y : high.y,
-                                   walls & 4 ? low.z : high.z};
+    const tr_float3 plane = {walls & 1 ? low.x : high.x, walls & 2 ? low.y : high.y,
+                             walls & 4 ? low.z : high.z};
     return (tr_fluid_mirror){{x ? -1.0F : 1, y ? -1.0F : 1, z ? -1.0F : 1},
                              {x ? 2 * plane.x : 0, y ? 2 * plane.y : 0, z ? 2 * plane.z : 0},
                              {x ? -1 : along, y ? -1 : along, z ? -1 : along}};
@@ -132,8 +129,7 @@ TR_MATH tr_fluid_mirror tr_fluid_mirror_of(const tr_fluid_model *model, uint32_t
 
 TR_MATH tr_fluid_particle tr_fluid_reflect(const tr_fluid_model *model, tr_fluid_mirror mirror,
                                            tr_fluid_particle real) {
-    const tr_fluid_vector place =
-        tr_fluid_plus(tr_fluid_times(mirror.sign, real.place), mirror.shift);
+    const tr_float3 place = tr_fluid_plus(tr_fluid_times(mirror.sign, real.place), mirror.shift);
     const float gain = tr_fluid_dot(model->head, tr_fluid_minus(place, real.place));
     return (tr_fluid_particle){place, tr_fluid_at_least(real.pressure + gain, 0),
                                tr_fluid_times(mirror.velocity_sign, real.velocity), real.weight};
@@ -141,14 +137,14 @@ TR_MATH tr_fluid_particle tr_fluid_reflect(const tr_fluid_model *model, tr_fluid
 
 // One neighbour's term. When pushing it is H times an acceleration; when pressing, x is the
 // compression, y the diffusion and z the density.
-TR_MATH tr_fluid_vector tr_fluid_pair(const tr_fluid_model *model, tr_fluid_pass pass,
-                                      tr_fluid_particle own, tr_fluid_particle other) {
-    const tr_fluid_vector offset = tr_fluid_minus(own.place, other.place);
+TR_MATH tr_float3 tr_fluid_pair(const tr_fluid_model *model, tr_fluid_pass pass,
+                                tr_fluid_particle own, tr_fluid_particle other) {
+    const tr_float3 offset = tr_fluid_minus(own.place, other.place);
     const float distance = tr_fluid_root(tr_fluid_dot(offset, offset) + 1e-12F);
     const float per_distance = 1 / distance;
     const float slope =
         other.weight * tr_sph_slope_single(TR_FLUID_KERNEL, distance) * per_distance;
-    const tr_fluid_vector relative = tr_fluid_minus(own.velocity, other.velocity);
+    const tr_float3 relative = tr_fluid_minus(own.velocity, other.velocity);
     const float parting = tr_fluid_dot(relative, offset);
     const float both = own.pressure + other.pressure;
     if (pass == TR_FLUID_PUSHING) {
@@ -160,13 +156,13 @@ TR_MATH tr_fluid_vector tr_fluid_pair(const tr_fluid_model *model, tr_fluid_pass
     // keeps it from being given any.
     const float deeper = tr_fluid_at_least(tr_fluid_dot(model->head, offset), -both);
     const float excess = own.pressure - other.pressure - (deeper < both ? deeper : both);
-    return (tr_fluid_vector){slope * parting, slope * excess,
-                             other.weight * tr_sph_shape_single(TR_FLUID_KERNEL, distance)};
+    return (tr_float3){slope * parting, slope * excess,
+                       other.weight * tr_sph_shape_single(TR_FLUID_KERNEL, distance)};
 }
 
 // A density that is only integrated drifts, and the volume with it, so the fluid's is drawn gently
 // towards the sum. The sum falls short at a free surface, so it is never drawn below that at rest.
-TR_MATH tr_fluid_particle tr_fluid_press(const tr_fluid_model *model, float dt, tr_fluid_vector sum,
+TR_MATH tr_fluid_particle tr_fluid_press(const tr_fluid_model *model, float dt, tr_float3 sum,
                                          tr_fluid_particle own, TR_GLOBAL tr_fluid_state *state) {
     const float rise = model->stiffness * sum.x;
     const float summed = model->sound_square * (sum.z * model->per_full_sum - 1);
@@ -177,7 +173,7 @@ TR_MATH tr_fluid_particle tr_fluid_press(const tr_fluid_model *model, float dt, 
     return own;
 }
 
-TR_MATH tr_fluid_vector tr_fluid_acceleration(const tr_fluid_model *model, tr_fluid_vector sum) {
+TR_MATH tr_float3 tr_fluid_acceleration(const tr_fluid_model *model, tr_float3 sum) {
     return tr_fluid_scale(sum, (float)model->per_support);
 }
 
@@ -191,10 +187,10 @@ TR_MATH float tr_fluid_drift(const tr_fluid_model *model, int axis, float dt, fl
 }
 
 // Returns the bits of the squared speed, which are in the same order as speeds, with NaN last.
-TR_MATH uint32_t tr_fluid_move(const tr_fluid_model *model, float dt, tr_fluid_vector sum,
+TR_MATH uint32_t tr_fluid_move(const tr_fluid_model *model, float dt, tr_float3 sum,
                                tr_fluid_particle *own, TR_GLOBAL tr_fluid_state *state) {
-    const tr_fluid_vector pull = tr_fluid_plus(tr_fluid_acceleration(model, sum), model->gravity);
-    const tr_fluid_vector velocity = tr_fluid_plus(own->velocity, tr_fluid_scale(pull, dt));
+    const tr_float3 pull = tr_fluid_plus(tr_fluid_acceleration(model, sum), model->gravity);
+    const tr_float3 velocity = tr_fluid_plus(own->velocity, tr_fluid_scale(pull, dt));
     own->velocity.x = tr_fluid_drift(model, 0, dt, velocity.x, state);
     own->velocity.y = tr_fluid_drift(model, 1, dt, velocity.y, state);
     own->velocity.z = tr_fluid_drift(model, 2, dt, velocity.z, state);
@@ -223,7 +219,7 @@ TR_MATH uint32_t tr_fluid_find_touched(const tr_fluid_model *model, const tr_flu
         const uint32_t row = view->states[other].row;
         if (row < model->fluid_count || view->owners[row - model->fluid_count] == owner)
             continue;
-        const tr_fluid_vector offset =
+        const tr_float3 offset =
             tr_fluid_minus(view->particles[slot].place, view->particles[other].place);
         if (tr_fluid_dot(offset, offset) < least) {
             least = tr_fluid_dot(offset, offset);
@@ -235,7 +231,7 @@ TR_MATH uint32_t tr_fluid_find_touched(const tr_fluid_model *model, const tr_flu
 
 // Ends a pass for one particle, given its sum. Returns what tr_fluid_move does, or 0.
 TR_MATH uint32_t tr_fluid_finish(const tr_fluid_model *model, const tr_fluid_view *view,
-                                 tr_fluid_pass pass, float dt, uint32_t slot, tr_fluid_vector sum) {
+                                 tr_fluid_pass pass, float dt, uint32_t slot, tr_float3 sum) {
     TR_GLOBAL tr_fluid_state *state = &view->states[slot];
     tr_fluid_particle own = view->particles[slot];
     uint32_t speed_bits = 0;
@@ -270,8 +266,8 @@ typedef struct {
     TR_GLOBAL float *velocities, *densities, *pressures;
 } tr_fluid_columns;
 
-TR_MATH void tr_fluid_publish(const tr_fluid_model *model, tr_fluid_state state,
-                              tr_fluid_vector velocity, tr_fluid_columns columns) {
+TR_MATH void tr_fluid_publish(const tr_fluid_model *model, tr_fluid_state state, tr_float3 velocity,
+                              tr_fluid_columns columns) {
     if (state.row >= model->fluid_count)
         return;
     const int64_t first = (int64_t)state.row * model->dimensions;

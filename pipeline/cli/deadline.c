@@ -3,7 +3,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "io/draft.h"
+#include "io/output/atomic_file.h"
 
 enum { GRACE_NANOSECONDS = 700000000 };
 
@@ -16,7 +16,7 @@ static void *enforce(void *closure) {
         continue;
     pthread_mutex_lock(&deadline->lock);
     for (int i = 0; i < deadline->targets.count; i++)
-        tr_drafts_abandon(deadline->targets.values[i]);
+        tr_atomic_files_abandon(deadline->targets.values[i]);
     const ssize_t written = write(STDERR_FILENO, message, sizeof message - 1);
     (void)written; // there is nowhere else to say it
     _exit(deadline->exit_status);

@@ -1,5 +1,5 @@
 // A run that is told to stop cleans up after itself at its next poll. Some work cannot poll, such
-// as a driver's compiler, so if that takes too long a thread deletes the drafts and ends the
+// as a driver's compiler, so if that takes too long a thread deletes the outputs and ends the
 // process.
 #pragma once
 

@@ -154,7 +154,7 @@ TEST(slips_are_refused_with_their_place_before_any_work) {
 
 TEST(the_sweeps_of_the_papers_all_plan) {
     glob_t sweeps;
-    REQUIRE(glob(TEST_SOURCE_ROOT "/bench/sweeps/*.yaml", 0, NULL, &sweeps) == 0);
+    REQUIRE(glob(project_file("bench/sweeps/*.yaml"), 0, NULL, &sweeps) == 0);
     for (size_t i = 0; i < sweeps.gl_pathc; i++)
         REQUIRE_SUCCESS(shell("tailrace bench '%s' --plan", sweeps.gl_pathv[i]));
     globfree(&sweeps);

@@ -3,10 +3,8 @@
 set(shims shim_opencl.c shim_system.c)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${shims})
 file(GLOB sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
-file(GLOB harness CONFIGURE_DEPENDS ../harness/*.c)
-add_executable(tailrace_faults ${sources} ${harness} ../stages/field_files.c)
-target_link_libraries(tailrace_faults PRIVATE engine PkgConfig::CUNIT)
-target_compile_definitions(tailrace_faults PRIVATE ${test_paths})
+add_executable(tailrace_faults ${sources} ../stages/field_files.c)
+target_link_libraries(tailrace_faults PRIVATE harness)
 
 foreach(shim IN LISTS shims)
   file(STRINGS ${shim} wrappers REGEX "^WRAP[A-Z_]*\\(")
@@ -17,4 +15,4 @@ foreach(shim IN LISTS shims)
 endforeach()
 
 list(TRANSFORM sources PREPEND faults/)
-add_suites(tailrace_faults ${sources})
+add_suites(tailrace_faults slow ${sources})

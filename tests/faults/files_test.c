@@ -15,8 +15,6 @@
     " it: {op: advect, field: f, points: p, duration: 1, dt: 1, every: 1}\n"
 #define WRITE(file) " out: {op: write, data: it, file: out/" file "}"
 #define RENDER " out: {op: render, data: it, file: out/a.png, size: 48, antialias: 1}"
-#define SEEDS TEST_SOURCE_ROOT "/tests/fuzz/seeds/"
-
 static const struct {
     scene writing;
     const char *reader; // of what it writes, or NULL
@@ -73,11 +71,11 @@ TEST(any_allocation_or_file_call_of_a_reader_can_fail) {
         REQUIRE(rename(format("right/%s", which.name), which.name) == 0);
         sweep_reader(formats[i].reader, format("./%s", which.name));
     }
-    sweep_reader("read_points", SEEDS "table/utf16");
-    sweep_reader("read_points", SEEDS "obj/concave");
-    sweep_reader("read_mesh", SEEDS "gmsh/4.1_binary");
-    sweep_reader("read_mesh", SEEDS "medit/solids");
-    sweep_reader("read_mesh", SEEDS "obj/concave");
+    sweep_reader("read_points", project_file("tests/fuzz/seeds/table/utf16"));
+    sweep_reader("read_points", project_file("tests/fuzz/seeds/obj/concave"));
+    sweep_reader("read_mesh", project_file("tests/fuzz/seeds/gmsh/4.1_binary"));
+    sweep_reader("read_mesh", project_file("tests/fuzz/seeds/medit/solids"));
+    sweep_reader("read_mesh", project_file("tests/fuzz/seeds/obj/concave"));
 
     store("packed.h5", "position", (storage){.rank = 2, {40, 3}, {16, 3}, "szf"}, counting(0, 120));
     sweep_reader("read_points", "./packed.h5");

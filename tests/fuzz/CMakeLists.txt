@@ -18,8 +18,8 @@ include_directories(${root})
 set(sources
   host/core/arena.c host/core/calendar.c host/core/error.c host/core/layout.c host/core/notes.c
   host/core/pages.c host/core/text.c host/core/type.c
-  io/field/units.c io/netcdf/classic.c io/file.c io/schema.c io/schema_unpack.c
-  io/las/las_reader.c io/las/point.c io/las/survey.c
+  io/field/units.c io/netcdf/classic.c io/input/file.c io/points/schema.c io/points/schema_unpack.c
+  io/las/las_reader.c io/las/point.c io/las/metadata.c
   io/mesh/builder.c io/mesh/edit.c io/mesh/gmsh.c io/mesh/medit.c io/mesh/obj.c io/mesh/polygon.c
   io/mesh/tetgen.c io/mesh/weld.c
   io/ply/mesh.c io/ply/parser.c io/ply/ply_reader.c

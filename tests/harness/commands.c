@@ -93,3 +93,7 @@ double figure(outcome result, const char *stage, const char *key) {
         fail_test(__FILE__, __LINE__, "no number '%s' in: %s", key, result.out);
     return number->valuedouble;
 }
+
+const char *project_file(const char *name) {
+    return format("%s/%s", TEST_SOURCE_ROOT, name);
+}

@@ -57,6 +57,9 @@ void require_text(const char *file, int line, const char *text, const char *part
 // The path of a real file under $TAILRACE_TEST_DATA. Without that variable, the test is skipped.
 const char *real_file(const char *name);
 
+// The path of a file of this project.
+const char *project_file(const char *name);
+
 void *allocate(int64_t count, size_t size); // zeroed
 const char *format(const char *format_text, ...) TR_PRINTF(1);
 const char *format_list(const char *format_text, va_list arguments);

@@ -160,6 +160,9 @@ static void run_current_test(void) {
 }
 
 static bool is_chosen(const test_case *test, int word_count, char **words) {
+    const char *only_device = getenv("TAILRACE_TEST_DEVICE");
+    if (only_device && strcmp(test->device, only_device) != 0)
+        return false;
     for (int i = 0; i < word_count; i++)
         if (!strstr(test->name, words[i]))
             return false;

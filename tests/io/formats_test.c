@@ -3,7 +3,7 @@
 #include "tests/harness/harness.h"
 
 TEST(a_result_of_format_1_opens_whole) {
-    const char *file = TEST_SOURCE_ROOT "/tests/data/format_1.h5";
+    const char *file = project_file("tests/data/format_1.h5");
     REQUIRE_EQUAL(load_number_attribute(file, "/", "tailrace_format"), 1);
     RUN("",
         "cells: {op: read_points, file: '%s', dataset: cells}\n"

@@ -1,7 +1,7 @@
 #include <stddef.h>
 #include <stdio.h>
 
-#include "io/las/survey.h"
+#include "io/las/metadata.h"
 #include "tests/harness/harness.h"
 
 // LAS 1.2, format 0, with two bytes that nothing describes.

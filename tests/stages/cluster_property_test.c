@@ -1,7 +1,7 @@
 // Random clouds and settings, against a plain reading of the method that shares no code with it.
 #include <stdio.h>
 
-#include "pipeline/stages/cluster/table.h"
+#include "pipeline/stages/points/cluster/table.h"
 #include "tests/harness/harness.h"
 
 enum { ROWS = 6000 };

@@ -1,7 +1,7 @@
 #include <stdio.h>
 
-#include "pipeline/stages/isosurface/cases.h"
-#include "pipeline/stages/shared/vector.h"
+#include "kernels/common/double3_math.h"
+#include "pipeline/stages/flow/isosurface/cases.h"
 #include "tests/harness/harness.h"
 
 typedef struct {
@@ -19,7 +19,7 @@ static mesh extract_with(const char *flags, const char *field, const char *keys)
 #define FIELD_FILE "op: read_field, file: in.h5, velocity: none, columns: value, axes: "
 
 // Samples a function on a grid from -1 to 1, which `warp` stretches, and finds where it is 0.
-static mesh extract(double (*function)(tr_vector), const int64_t nodes[3], double warp) {
+static mesh extract(double (*function)(tr_double3), const int64_t nodes[3], double warp) {
     const int dimensions = nodes[2] > 1 ? 3 : 2;
     double *axes[3], *values = allocate(nodes[0] * nodes[1] * nodes[2], sizeof *values),
                      *next = values;
@@ -36,16 +36,16 @@ static mesh extract(double (*function)(tr_vector), const int64_t nodes[3], doubl
     for (int k = 0; k < nodes[2]; k++)
         for (int j = 0; j < nodes[1]; j++)
             for (int i = 0; i < nodes[0]; i++)
-                *next++ = function((tr_vector){axes[0][i], axes[1][j], axes[2][k]});
+                *next++ = function((tr_double3){{axes[0][i], axes[1][j], axes[2][k]}});
     const int64_t shape[] = {nodes[2], nodes[1], nodes[0]};
     save_array("in.h5", "value", TR_FLOAT64, dimensions, shape + 3 - dimensions, values);
     return extract_with("", dimensions == 3 ? FIELD_FILE "[z, y, x]" : FIELD_FILE "[y, x]",
                         "level: 0");
 }
 
-static tr_vector row_of(array column, double row) {
+static tr_double3 row_of(array column, double row) {
     const double *values = column.values + (int64_t)row * column.shape[1];
-    return (tr_vector){values[0], values[1], column.shape[1] > 2 ? values[2] : 0};
+    return (tr_double3){{values[0], values[1], column.shape[1] > 2 ? values[2] : 0}};
 }
 
 static int compare_numbers(const void *a, const void *b) {
@@ -85,29 +85,29 @@ static int64_t euler_characteristic(mesh surface) {
     return surface.position.rows - surface.elements.rows / 2;
 }
 
-static double ball(tr_vector p) {
-    return 0.64 - tr_vector_dot(p, p);
+static double ball(tr_double3 p) {
+    return 0.64 - tr_double3_dot(p, p);
 }
 
-static double ring(tr_vector p) {
+static double ring(tr_double3 p) {
     return 0.2 - hypot(hypot(p.x, p.y) - 0.6, p.z);
 }
 
-static double two_balls(tr_vector p) {
+static double two_balls(tr_double3 p) {
     return 0.3 - hypot(hypot(fabs(p.x) - 0.5, p.y), p.z);
 }
 
 // Below the level on the faces of the grid. Some nodes are exactly at it.
-static double noise(tr_vector p) {
+static double noise(tr_double3 p) {
     return fmax(fabs(p.x), fmax(fabs(p.y), fabs(p.z))) > 0.9999 ? -1
                                                                 : (double)random_below(20) - 10;
 }
 
-static double noise_with_holes(tr_vector p) {
+static double noise_with_holes(tr_double3 p) {
     return random_below(30) > 0 ? noise(p) : random_below(2) ? NAN : INFINITY;
 }
 
-static double ball_with_no_top(tr_vector p) {
+static double ball_with_no_top(tr_double3 p) {
     return p.z > 0.51 ? NAN : ball(p);
 }
 
@@ -116,19 +116,20 @@ TEST_ON_DEVICES(a_sphere_has_its_area_volume_and_normals_on_stretched_axes) {
     double area = 0, volume = 0;
     for (const double *corners = sphere.elements.values;
          corners < sphere.elements.values + sphere.elements.count; corners += 3) {
-        const tr_vector a = row_of(sphere.position, corners[0]);
-        const tr_vector normal =
-            tr_vector_cross(tr_vector_minus(row_of(sphere.position, corners[1]), a),
-                            tr_vector_minus(row_of(sphere.position, corners[2]), a));
-        area += tr_vector_length(normal) / 2;
-        volume += tr_vector_dot(a, normal) / 6;
+        const tr_double3 a = row_of(sphere.position, corners[0]);
+        const tr_double3 normal =
+            tr_double3_cross(tr_double3_minus(row_of(sphere.position, corners[1]), a),
+                             tr_double3_minus(row_of(sphere.position, corners[2]), a));
+        area += tr_double3_length(normal) / 2;
+        volume += tr_double3_dot(a, normal) / 6;
     }
     REQUIRE_NEAR(area / (4 * M_PI * 0.64), 1, 0.003);
     REQUIRE_NEAR(volume / (4 * M_PI * 0.512 / 3), 1, 0.005);
     REQUIRE_EQUAL(euler_characteristic(sphere), 2);
     for (int i = 0; i < sphere.position.rows; i++) { // the differences are exact for a quadratic
-        const tr_vector outward = tr_vector_unit(row_of(sphere.position, i));
-        REQUIRE_NEAR(tr_vector_length(tr_vector_minus(row_of(sphere.normal, i), outward)), 0, 1e-6);
+        const tr_double3 outward = tr_double3_unit(row_of(sphere.position, i));
+        REQUIRE_NEAR(tr_double3_length(tr_double3_minus(row_of(sphere.normal, i), outward)), 0,
+                     1e-6);
     }
 }
 
@@ -151,9 +152,9 @@ TEST_ON_DEVICES(missing_values_open_the_surface_only_beside_them) {
     const int64_t open = count_open_edges(bowl, is_on_rim);
     REQUIRE_EQUAL(2 * bowl.position.rows - bowl.elements.rows - open, 2); // a disc
     for (int i = 0; i < bowl.position.rows; i++) {
-        const tr_vector p = row_of(bowl.position, i);
+        const tr_double3 p = row_of(bowl.position, i);
         REQUIRE(!is_on_rim[i] || p.z == 0.5);
-        REQUIRE_NEAR(tr_vector_dot(row_of(bowl.normal, i), tr_vector_unit(p)), 1, 1e-3);
+        REQUIRE_NEAR(tr_double3_dot(row_of(bowl.normal, i), tr_double3_unit(p)), 1, 1e-3);
     }
 }
 
@@ -161,7 +162,7 @@ TEST(every_device_gives_the_same_bits) {
     const mesh first = extract(noise_with_holes, (int64_t[]){70, 19, 11}, 0.1);
     REQUIRE(count_open_edges(first, NULL) > 0);
     for (int i = 0; i < first.position.rows; i++)
-        REQUIRE_NEAR(tr_vector_length(row_of(first.normal, i)), 1, 1e-6);
+        REQUIRE_NEAR(tr_double3_length(row_of(first.normal, i)), 1, 1e-6);
     setenv("TAILRACE_SIMD", "baseline", 1);
     for (int i = 0; i < 2; i++) {
         const mesh other =
@@ -177,9 +178,9 @@ TEST_ON_DEVICES(contours_close_and_have_the_higher_values_on_their_left) {
     double length = 0, area = 0;
     for (const double *ends = circle.elements.values;
          ends < circle.elements.values + circle.elements.count; ends += 2) {
-        const tr_vector a = row_of(circle.position, ends[0]), b = row_of(circle.position, ends[1]);
-        length += tr_vector_length(tr_vector_minus(b, a));
-        area += tr_vector_cross(a, b).z / 2;
+        const tr_double3 a = row_of(circle.position, ends[0]), b = row_of(circle.position, ends[1]);
+        length += tr_double3_length(tr_double3_minus(b, a));
+        area += tr_double3_cross(a, b).z / 2;
     }
     REQUIRE_NEAR(length, 2 * M_PI * 0.8, 0.004);
     REQUIRE_NEAR(area, M_PI * 0.64, 0.003);
@@ -214,12 +215,12 @@ TEST_ON_DEVICES(vectors_give_their_magnitude_and_are_carried_along) {
     REQUIRE(level.values[0] == 1 && level.values[level.rows - 1] == 3);
     count_open_edges(surface, NULL);
     for (int64_t i = 0; i < level.rows; i++) {
-        const tr_vector p = row_of(surface.position, (double)i);
-        const tr_vector exact = {sqrt(3) * sin(p.z) + cos(p.y),
-                                 sqrt(2) * sin(p.x) + sqrt(3) * cos(p.z),
-                                 sin(p.y) + sqrt(2) * cos(p.x)};
-        REQUIRE_NEAR(tr_vector_length(exact), level.values[i], 0.005);
-        REQUIRE_NEAR(tr_vector_length(tr_vector_minus(row_of(velocity, (double)i), exact)), 0,
+        const tr_double3 p = row_of(surface.position, (double)i);
+        const tr_double3 exact = {{sqrt(3) * sin(p.z) + cos(p.y),
+                                   sqrt(2) * sin(p.x) + sqrt(3) * cos(p.z),
+                                   sin(p.y) + sqrt(2) * cos(p.x)}};
+        REQUIRE_NEAR(tr_double3_length(exact), level.values[i], 0.005);
+        REQUIRE_NEAR(tr_double3_length(tr_double3_minus(row_of(velocity, (double)i), exact)), 0,
                      0.005);
     }
 }

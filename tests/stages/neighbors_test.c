@@ -1,4 +1,4 @@
-#include "pipeline/stages/shared/neighbors.h"
+#include "pipeline/spatial/neighbors.h"
 #include "tests/stages/clouds.h"
 
 static tr_buffer *upload(tr_context *context, const void *values, int64_t bytes) {

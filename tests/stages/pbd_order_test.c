@@ -1,7 +1,7 @@
 // The order in which constraints are solved: that it is safe, short and as good as a serial one.
 #include "pipeline/pipeline.h"
-#include "pipeline/stages/pbd/model.h"
-#include "pipeline/stages/pbd/partition.h"
+#include "pipeline/stages/dynamics/pbd/model.h"
+#include "pipeline/stages/dynamics/pbd/partition.h"
 #include "tests/stages/pbd_scenes.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 #include <stdio.h>
 
-#include "io/cloud.h"
+#include "io/points/cloud.h"
 #include "tests/harness/stored.h"
 
 enum { ROWS = 11000, VALUES = 3 * ROWS };

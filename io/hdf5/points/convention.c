@@ -7,7 +7,7 @@
 #include <strings.h>
 
 #include "host/core/numbers.h"
-#include "io/schema.h"
+#include "io/points/schema.h"
 
 enum { MOST_FRAMES = 10000000, MOST_LISTED = 12 };
 

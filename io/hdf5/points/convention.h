@@ -1,7 +1,7 @@
 // HDF5 is a container, and a *convention* says where in it the points are. Each has a file here.
 #pragma once
 
-#include "io/hdf5/points/sheet.h"
+#include "io/hdf5/points/column_map.h"
 
 enum { TR_MOST_READ_DIMENSIONS = 10000 };
 
@@ -24,7 +24,7 @@ typedef struct {
     tr_texts position; // its records, from the home on
     void *state;       // the convention's own
 
-    tr_sheet sheet;
+    tr_column_map sheet;
     int64_t bound_frame;
 } tr_hdf5_cloud;
 

@@ -157,15 +157,15 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
 
 // Queues a component in metres, unless it is absent or an offset of zero.
 static tr_status queue_component(tr_hdf5_cloud *cloud, const char *home, int axis, bool is_offset) {
-    tr_sheet *sheet = &cloud->sheet;
+    tr_column_map *sheet = &cloud->sheet;
     const char *path;
     TR_TRY(tr_arena_format(sheet->arena, &path, cloud->input.error, "%s%sposition%s/%s", home,
                            home[0] ? "/" : "", is_offset ? "Offset" : "", tr_axis_name(axis)));
     if (!tr_hdf5_cloud_has(cloud, path) ||
         (is_offset && tr_hdf5_get_number(&cloud->input, path, "value", NAN) == 0))
         return TR_OK;
-    TR_TRY(tr_sheet_require(sheet, path, "file"));
-    tr_strand *strand = &sheet->strands[sheet->strand_count - 1];
+    TR_TRY(tr_column_map_require(sheet, path, "file"));
+    tr_column_source *strand = &sheet->strands[sheet->strand_count - 1];
     if (strand->width != 1)
         return TR_FAIL(cloud->input.error, TR_FAILED, "'%s' in %s is not one value a particle",
                        path, cloud->input.path);

@@ -27,7 +27,7 @@ static tr_status look_inside(tr_hdf5_cloud *cloud, tr_texts *records) {
     const tr_hdf5_member *member;
     if (records->count > 1)
         return TR_OK;
-    TR_TRY(tr_sheet_open(&cloud->sheet, path, &array, &member));
+    TR_TRY(tr_column_map_open(&cloud->sheet, path, &array, &member));
     if (path[0] && array && (member || !array->is_compound))
         return TR_OK;
     TR_TRY(tr_hdf5_cloud_search(cloud, path, &choices));
@@ -123,7 +123,7 @@ static tr_status find_positions(tr_hdf5_cloud *cloud) {
         TR_TRY(TR_CLOUD_FORMAT(cloud, &paths[i], "/%s", records.values[i]));
     cloud->position = (tr_texts){records.count, paths};
     TR_TRY(tr_hdf5_parent(input->arena, records.values[0], &home, input->error));
-    TR_TRY(tr_sheet_open(&cloud->sheet, records.values[0], &array, &member));
+    TR_TRY(tr_column_map_open(&cloud->sheet, records.values[0], &array, &member));
     if (!array)
         return TR_REJECT(input->error, "dataset", "'%s' in %s is a group; list a dataset first",
                          records.values[0], input->path);

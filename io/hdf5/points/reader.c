@@ -4,8 +4,8 @@
 #include <strings.h>
 
 #include "host/core/numbers.h"
-#include "io/convert.h"
 #include "io/hdf5/points/convention.h"
+#include "io/points/convert.h"
 
 // The first to claim a file has it.
 static const tr_convention *const conventions[] = {
@@ -18,7 +18,7 @@ static tr_status open_cloud(tr_cloud_file *file, tr_hdf5_cloud *cloud) {
     const char **paths;
     *cloud =
         (tr_hdf5_cloud){file, .input = {file->part.path, file->threads, file->warnings, file->arena,
-                                        .error = file->error, .watcher = file->watcher}};
+                                        .error = file->error, .callbacks = file->callbacks}};
     TR_TRY(tr_hdf5_open_file(&cloud->input));
     TR_TRY(TR_ALLOCATE(file->arena, paths, typed.count, file->error));
     for (int i = 0; i < typed.count; i++) {
@@ -168,10 +168,11 @@ static tr_status open_file(tr_cloud_file *file, void *state) {
         layout->columns[i] = cloud->sheet.layout.columns[i];
         TR_TRY(TR_CLOUD_FORMAT(cloud, &layout->columns[i].name, "%s", layout->columns[i].name));
     }
-    tr_sheet_measure(&cloud->sheet, file);
+    tr_column_map_measure(&cloud->sheet, file);
     if (cloud->frame_count > 1 && !cloud->is_stacked && !file->request->names_columns)
         TR_TRY(keep_common_columns(cloud, fullest));
-    cloud->input.watcher = (tr_watcher){0}; // later frames are bound while the run is under way
+    cloud->input.callbacks =
+        (tr_io_callbacks){0}; // later frames are bound while the run is under way
     return TR_OK;
 }
 
@@ -195,7 +196,7 @@ static tr_status read_rows(tr_cloud_file *file, void *state, tr_cloud_rows *rows
     tr_hdf5_cloud *cloud = state;
     if (!cloud->is_stacked && cloud->bound_frame != rows->frame)
         TR_TRY(turn_to_frame(cloud, rows->frame));
-    return tr_sheet_read(&cloud->sheet, &file->layout, rows);
+    return tr_column_map_read(&cloud->sheet, &file->layout, rows);
 }
 
 const tr_reader tr_hdf5_reader = {

@@ -274,14 +274,15 @@ static tr_status queue_column(tr_hdf5_cloud *cloud, const char *home, const char
         TR_TRY(TR_CLOUD_JOIN(cloud, home, records[i].record, &path));
         if (!tr_hdf5_cloud_has(cloud, path))
             continue;
-        TR_TRY(tr_sheet_require(&cloud->sheet, path, "columns"));
+        TR_TRY(tr_column_map_require(&cloud->sheet, path, "columns"));
         return strcmp(name, "smoothing_length") == 0 ? scale_to_support(cloud) : TR_OK;
     }
     if (strcmp(name, "mass") == 0 && entry(cloud, "MassTable", type) > 0)
-        return tr_sheet_queue_constant(&cloud->sheet, TR_FLOAT64, entry(cloud, "MassTable", type));
+        return tr_column_map_queue_constant(&cloud->sheet, TR_FLOAT64,
+                                            entry(cloud, "MassTable", type));
     const bool mixes_types = types.count > 1 || (types.count == 1 && number_of(*types.values) < 0);
     if (strcmp(name, "particle_type") == 0 && (mixes_types || request->names_columns))
-        return tr_sheet_queue_constant(&cloud->sheet, TR_UINT8, type);
+        return tr_column_map_queue_constant(&cloud->sheet, TR_UINT8, type);
     return TR_OK;
 }
 

@@ -73,7 +73,8 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
 }
 
 // An array with no offsets of its own goes by those of the points.
-static tr_status find_first_row(void *closure, const tr_sheet *sheet, tr_strand *strand) {
+static tr_status find_first_row(void *closure, const tr_column_map *sheet,
+                                tr_column_source *strand) {
     TR_SCOPED tr_arena scratch = {0};
     const vtk_cloud *vtk = closure;
     const tr_vtk_source *source = &vtk->source;
@@ -97,7 +98,7 @@ static tr_status queue_position(tr_hdf5_cloud *cloud, const char *home) {
     vtk_cloud *vtk = cloud->state;
     cloud->sheet.find_first_row = find_first_row;
     cloud->sheet.closure = vtk;
-    return tr_sheet_require(&cloud->sheet, vtk->points, "file");
+    return tr_column_map_require(&cloud->sheet, vtk->points, "file");
 }
 
 static tr_status admits(tr_hdf5_cloud *cloud, const char *path, bool *is_column) {

@@ -4,7 +4,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "io/draft.h"
+#include "io/output/atomic_file.h"
 #include "pipeline/cli/bench/report.h"
 #include "pipeline/config/document.h"
 
@@ -35,7 +35,7 @@ static tr_status check_outputs(const tr_bench *bench, tr_error *error) {
             return TR_FAIL(error, TR_INVALID,
                            "--output takes a file that ends in .csv, .json or .html, not '%s'",
                            path);
-        TR_TRY(tr_draft_check(path, error));
+        TR_TRY(tr_atomic_file_check(path, error));
         for (int64_t k = 0; k < bench->count && access(path, F_OK) == 0; k++)
             TR_TRY(tr_bench_cell_spare(&bench->cells[k], path, error));
     }
@@ -44,16 +44,16 @@ static tr_status check_outputs(const tr_bench *bench, tr_error *error) {
 
 static tr_status write_outputs(const tr_bench *bench, tr_error *error) {
     TR_SCOPED tr_arena scratch = {0};
-    tr_drafts drafts = {.arena = &scratch};
+    tr_atomic_files outputs = {.arena = &scratch};
     for (int i = 0; i < bench->call->outputs.count; i++) {
         const char *path = bench->call->outputs.values[i];
         FILE *stream;
-        TR_TRY(tr_drafts_open(&drafts, path, &stream, error));
+        TR_TRY(tr_atomic_files_open(&outputs, path, &stream, error));
         TR_TRY(reporter_for(path)(bench, stream, error));
-        TR_TRY(tr_drafts_close(&drafts, path, stream, error));
+        TR_TRY(tr_atomic_files_close(&outputs, path, stream, error));
     }
-    TR_TRY(tr_drafts_sync(&drafts, error));
-    return tr_drafts_commit(&drafts, error);
+    TR_TRY(tr_atomic_files_sync(&outputs, error));
+    return tr_atomic_files_commit(&outputs, error);
 }
 
 // A team's is the sum of its devices'. It is NaN if one of them cannot be measured.

@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "io/reader.h"
+#include "io/points/reader.h"
 #include "pipeline/cli/command.h"
 
 enum { TR_MOST_OFFERED_KEYS = 8 };

@@ -1,0 +1,193 @@
+#include "io/las/metadata.h"
+
+#include <inttypes.h>
+#include <stddef.h>
+
+#include "host/core/numbers.h"
+#include "host/core/text.h"
+#include "io/text/span.h"
+
+_Static_assert(sizeof(tr_las_header) == 375 && sizeof(tr_las_extra) == 192, "as in the standard");
+
+enum { MOST_RECORDS = 4096, COMPRESSED_BITS = 0xc0, USER_DEFINED = 32767 };
+
+// Larger records are waveforms and the like, which are not carried along.
+#define MOST_KEPT_BYTES (16 * TR_MIB)
+
+#define DAMAGED(file, ...)                                                                         \
+    (tr_error_set((file)->error, NULL, __VA_ARGS__), tr_las_blame(file), TR_FAILED)
+
+void tr_las_blame(const tr_cloud_file *file) {
+    tr_error_prepend(file->error, "%s is damaged: ", file->part.path);
+    tr_error_append(file->error, "; copy or export it again");
+}
+
+static tr_status read_header(tr_cloud_file *file, const tr_file *source, tr_las_header *header) {
+    TR_TRY(tr_file_read(source, 0, tr_las_header_bytes(0), header, file->error));
+    if (header->point_format & COMPRESSED_BITS)
+        return TR_FAIL(
+            file->error, TR_FAILED,
+            "%s is compressed (LAZ); unpack it first, with `laszip -i IN.laz -o OUT.las` "
+            "or `pdal translate IN.laz OUT.las`",
+            source->path);
+    if (header->major != 1 || header->minor > 4)
+        return TR_FAIL(file->error, TR_FAILED, "%s is LAS %d.%d; convert it to one of 1.0 to 1.4",
+                       source->path, header->major, header->minor);
+    if (header->header_bytes < tr_las_header_bytes(0) ||
+        header->points_offset < header->header_bytes)
+        return DAMAGED(file, "its header or its points start at an impossible place");
+    TR_TRY(tr_file_read(source, 0, TR_MIN(header->header_bytes, tr_las_header_bytes(header->minor)),
+                        header, file->error));
+    if (header->minor == 0) // these bytes were reserved
+        header->source_id = header->encoding = 0;
+    for (int axis = 0; axis < 3; axis++)
+        if (header->scale[axis] == 0 || !isfinite(header->scale[axis] + header->origin[axis]))
+            return DAMAGED(file, "%s has no usable scale and offset", tr_axis_name(axis));
+    if (header->count > 0 && header->legacy_count > 0 && header->count != header->legacy_count)
+        tr_say(file->warnings,
+               "%s counts its points twice, as %" PRIu32 " and %" PRIu64 "; took the second",
+               source->path, header->legacy_count, header->count);
+    if (header->count == 0)
+        header->count = header->legacy_count;
+    return TR_OK;
+}
+
+static tr_status check_count(tr_cloud_file *file, const tr_file *source,
+                             const tr_las_header *header) {
+    const int64_t count = (int64_t)TR_MIN(header->count, (uint64_t)INT64_MAX);
+    TR_TRY(tr_file_check_claim(source, header->points_offset, count, header->point_bytes, "points",
+                               file->error));
+    uint64_t end = (uint64_t)source->size;
+    if (header->extended_count > 0)
+        end = TR_MIN(end, header->extended_offset);
+    if (header->waveforms_offset >= header->points_offset &&
+        header->encoding & TR_LAS_HAS_WAVEFORMS)
+        end = TR_MIN(end, header->waveforms_offset);
+    const int64_t room = ((int64_t)end - header->points_offset) / TR_MAX(header->point_bytes, 1);
+    if (room < count)
+        return DAMAGED(file, "its %" PRId64 " points run into the records after them", count);
+    if (room > count)
+        tr_say(file->warnings,
+               "%s counts %" PRId64 " points but has room for %" PRId64 "; if its writer "
+               "was cut off, mend the count with `lasinfo -repair`",
+               source->path, count, room);
+    return TR_OK;
+}
+
+static bool is(const tr_las_record *record, const char *user, int id) {
+    return record->id == id && strcmp(record->user, user) == 0;
+}
+
+// These describe how the points were stored, which is not how they will be.
+static bool is_stale(const tr_las_record *record) {
+    return is(record, TR_LAS_SPECIFICATION, 65535) || is(record, "LAStools", 30) ||
+           is(record, "laszip encoded", 22204) || strcmp(record->user, "copc") == 0;
+}
+
+static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_las_record *record,
+                                    tr_error *error) {
+    char bytes[64];
+    const int length = tr_las_record_header_bytes(record->is_extended);
+    uint64_t size = 0;
+    TR_TRY(tr_file_read(source, *offset, length, bytes, error));
+    memcpy(record->user, bytes + 2, 16);
+    memcpy(&record->id, bytes + 18, sizeof record->id);
+    memcpy(&size, bytes + 20, record->is_extended ? 8 : 2);
+    memcpy(record->description, bytes + length - sizeof record->description,
+           sizeof record->description);
+    record->bytes = (int64_t)TR_MIN(size, (uint64_t)INT64_MAX);
+    *offset += length;
+    return TR_OK;
+}
+
+static tr_status read_records(tr_cloud_file *file, const tr_file *source, bool is_extended,
+                              tr_las_metadata *survey) {
+    const tr_las_header *header = &survey->header;
+    int64_t offset = is_extended ? (int64_t)header->extended_offset : header->header_bytes,
+            kept = 0;
+    const int64_t end = is_extended ? source->size : header->points_offset;
+    for (uint32_t i = 0; i < (is_extended ? header->extended_count : header->record_count); i++) {
+        if (!is_extended && offset + tr_las_record_header_bytes(false) > end)
+            break; // some writers count records that they left out
+        tr_las_record record = {.is_extended = is_extended};
+        char *data;
+        TR_TRY(read_record_header(source, &offset, &record, file->error));
+        if (record.bytes > end - offset)
+            return DAMAGED(file, "a record of %s does not fit", TR_SIZE_TEXT(record.bytes));
+        offset += record.bytes;
+        if (is_stale(&record) || kept + record.bytes > MOST_KEPT_BYTES)
+            continue;
+        kept += record.bytes;
+        TR_TRY(TR_ALLOCATE(file->arena, data, record.bytes + 1, file->error));
+        TR_TRY(tr_file_read(source, offset - record.bytes, record.bytes, data, file->error));
+        record.data = data;
+        if (is(&record, TR_LAS_SPECIFICATION, TR_LAS_EXTRAS_ID)) {
+            survey->extras = (const tr_las_extra *)data;
+            survey->extra_count =
+                (int)(TR_MIN(record.bytes, UINT16_MAX) / (int)sizeof(tr_las_extra));
+        } else {
+            survey->records[survey->record_count++] = record;
+        }
+    }
+    return TR_OK;
+}
+
+static const tr_las_record *find_record(const tr_las_metadata *survey, const char *user, int id) {
+    for (int i = 0; i < survey->record_count; i++)
+        if (is(&survey->records[i], user, id))
+            return &survey->records[i];
+    return NULL;
+}
+
+// After a header of its own size, each key is (name, where its value is, count, value).
+static int find_geo_key(const tr_las_record *keys, int name) {
+    uint16_t key[4];
+    for (int64_t at = sizeof key; keys && at + (int)sizeof key <= keys->bytes;
+         at += (int)sizeof key) {
+        memcpy(key, keys->data + at, sizeof key);
+        if (key[0] == name && key[1] == 0)
+            return key[3];
+    }
+    return 0;
+}
+
+static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *survey) {
+    const tr_las_record *keys = find_record(survey, TR_LAS_PROJECTION, TR_LAS_GEO_KEYS_ID);
+    const tr_las_record *wkt = find_record(survey, TR_LAS_PROJECTION, TR_LAS_WKT_ID);
+    const int projected = find_geo_key(keys, TR_GEO_PROJECTED);
+    const bool is_projected = projected > 0 || find_geo_key(keys, TR_GEO_MODEL) == 1;
+    const int code = is_projected ? projected : find_geo_key(keys, TR_GEO_GEOGRAPHIC);
+    const int vertical = find_geo_key(keys, TR_GEO_VERTICAL);
+    const bool has_code = code > 0 && code < USER_DEFINED;
+    if (!wkt && !has_code)
+        wkt = find_record(survey, "liblas", TR_LAS_WKT_ID);
+    if (wkt && strchr(wkt->data, '[') && (!has_code || survey->header.encoding & TR_LAS_HAS_WKT))
+        return tr_span_copy(file->arena, (tr_span){wkt->data, wkt->data + strlen(wkt->data)},
+                            &survey->crs, file->error);
+    if (has_code && vertical > 0 && vertical < USER_DEFINED)
+        return tr_arena_format(file->arena, &survey->crs, file->error, "EPSG:%d+%d", code,
+                               vertical);
+    if (has_code)
+        return tr_arena_format(file->arena, &survey->crs, file->error, "EPSG:%d", code);
+    if (is_projected || code > 0)
+        tr_say(file->warnings,
+               "the coordinate system of %s has neither an EPSG code nor WKT, so only "
+               "a .las result will keep it",
+               file->part.path);
+    return TR_OK;
+}
+
+tr_status tr_las_metadata_read(tr_cloud_file *file, const tr_file *source,
+                               tr_las_metadata *survey) {
+    const tr_las_header *header = &survey->header;
+    TR_TRY(read_header(file, source, &survey->header));
+    TR_TRY(check_count(file, source, header));
+    const int64_t records = (int64_t)header->record_count + header->extended_count;
+    if (records > MOST_RECORDS)
+        return DAMAGED(file, "it claims %" PRId64 " variable-length records, and the limit is %d",
+                       records, MOST_RECORDS);
+    TR_TRY(TR_ALLOCATE(file->arena, survey->records, records, file->error));
+    TR_TRY(read_records(file, source, false, survey));
+    TR_TRY(read_records(file, source, true, survey));
+    return find_crs(file, survey);
+}

@@ -1,0 +1,52 @@
+// What a format must do for `write`.
+#pragma once
+
+#include "host/core/layout.h"
+#include "host/core/notes.h"
+#include "io/output/atomic_file.h"
+
+typedef struct {
+    const char *name;
+    const tr_layout *layout;
+} tr_item;
+
+typedef struct {
+    const char *target;
+    const tr_item *items;
+    int item_count;
+    const char *pipeline, *devices; // where the result came from
+    int threads;
+    tr_voice warnings;
+    tr_atomic_files outputs; // its arena also holds the writer's state
+    int hdf5_failure;        // an errno, or 0; see io/hdf5/driver.h
+    tr_error *error;
+} tr_output;
+
+// Within an item, frames and rows come in order; different items interleave. A mesh or a field
+// comes as one table a frame, and an empty frame as none.
+typedef struct {
+    size_t state_size;
+
+    // While planning: refuses what the format cannot hold. May be NULL.
+    tr_status (*check)(const tr_output *output);
+
+    tr_status (*open)(tr_output *output, void *state);
+    tr_status (*append)(tr_output *output, void *state, int item, const tr_table *table);
+    tr_status (*end_frame)(tr_output *output, void *state, int item, int64_t frame); // may be NULL
+    tr_status (*close)(tr_output *output, void *state);                              // may be NULL
+
+    bool holds_one_item;
+    bool holds_one_frame; // so that a series goes to the files that tr_frame_path names
+} tr_writer;
+
+// The writer for a file's extension.
+tr_status tr_writer_find(const char *path, const tr_writer **writer, tr_error *error);
+
+// For a format that cannot have `forbidden` characters in a name: turns them into underscores, with
+// a warning.
+tr_status tr_output_rename(tr_output *output, const char *name, const char *forbidden,
+                           const char **renamed);
+
+// For a format with one number to a name, what follows a column's: "", "_x" or "_12".
+const char *tr_component_suffix(char text[16], const tr_column *column, int component);
+#define TR_COMPONENT_SUFFIX(column, component) tr_component_suffix((char[16]){0}, column, component)

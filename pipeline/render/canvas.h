@@ -1,0 +1,103 @@
+// The samples of a picture, several to a pixel, which any number of threads may paint at once.
+//
+// What is opaque competes for a sample by the least 64-bit key, and what is translucent adds to it
+// in integers. Neither depends on order, so the picture is the same however the work is shared.
+#pragma once
+
+#include <stdatomic.h>
+
+#include "host/device/buffer.h"
+#include "pipeline/render/color.h"
+#include "pipeline/render/view.h"
+
+// A key is the depth's float32 bits, then these. A higher rank wins a tie in depth.
+enum {
+    TR_MOST_RANKS = 128,
+    TR_KEY_RANK_SHIFT = 25,
+    TR_KEY_IS_UNLIT = 1 << 24, // a point or a line, which has no normal to shade it by
+    TR_KEY_COLOR = 0xffffff,
+};
+
+// Sums over the translucent layers at a sample, in fixed point, two to a word: the optical
+// thickness, and its products with the squares of red, green and blue.
+typedef struct {
+    _Atomic uint64_t thickness_and_red, green_and_blue;
+} tr_haze;
+
+enum { TR_HAZE_UNIT = 1 << 18 };
+
+typedef struct {
+    int samples;       // along each side of a pixel
+    int width, height; // in samples
+    int threads;
+    tr_view view; // in samples too
+    _Atomic uint64_t *keys;
+    tr_haze *haze;   // NULL if nothing is translucent
+    uint8_t *pixels; // see io/output/png.h
+} tr_canvas;
+
+int64_t tr_canvas_bytes(int width, int height, int samples, bool has_haze);
+
+// It starts empty.
+tr_status tr_canvas_create(tr_context *context, tr_arena *arena, const tr_view *view, int width,
+                           int height, int samples, bool has_haze, tr_canvas *canvas);
+
+// Turns the samples into `pixels`. `dot_size` is that of the largest points, in pixels.
+void tr_canvas_develop(const tr_canvas *canvas, tr_color background, double dot_size);
+
+static inline uint64_t tr_canvas_key(double depth, uint32_t rest) {
+    const float single = (float)depth;
+    uint32_t bits;
+    memcpy(&bits, &single, sizeof bits);
+    return (uint64_t)bits << 32 | rest;
+}
+
+static inline uint64_t tr_canvas_held(const tr_canvas *canvas, int64_t sample) {
+    return atomic_load_explicit(&canvas->keys[sample], memory_order_relaxed);
+}
+
+static inline bool tr_canvas_shows(const tr_canvas *canvas, int64_t sample, double depth) {
+    return depth >= canvas->view.near && depth <= canvas->view.far &&
+           tr_canvas_key(depth, 0) <= tr_canvas_held(canvas, sample);
+}
+
+// The low half of a key, less the colour.
+static inline uint32_t tr_canvas_tag(int rank, bool is_unlit) {
+    return (uint32_t)(TR_MOST_RANKS - 1 - rank) << TR_KEY_RANK_SHIFT |
+           (is_unlit ? TR_KEY_IS_UNLIT : 0);
+}
+
+// The colour is inverted, so that the brighter wins the last tie.
+static inline uint64_t tr_canvas_key_of(double depth, uint32_t tag, tr_color color) {
+    return tr_canvas_key(depth, tag | (tr_color_pack(color) ^ TR_KEY_COLOR));
+}
+
+static inline void tr_canvas_cover(const tr_canvas *canvas, int64_t sample, uint64_t key) {
+    uint64_t held = tr_canvas_held(canvas, sample);
+    while (key < held && !atomic_compare_exchange_weak(&canvas->keys[sample], &held, key))
+        continue;
+}
+
+// The optical thickness of a layer with this opacity; finite even for a solid one.
+static inline float tr_thickness_of(float opacity) {
+    return -logf(1 - (opacity < 0.9999f ? opacity : 0.9999f));
+}
+
+// The same, for a ray at an angle to the layer's normal. This is what outlines a bubble, and the
+// folds in a sheet of smoke.
+static inline float tr_thickness_aslant(float opacity, double cosine) {
+    return tr_thickness_of(opacity) / (float)tr_clamp(fabs(cosine), 0.08, 1);
+}
+
+// Only once all that is opaque has been painted.
+static inline void tr_canvas_veil(const tr_canvas *canvas, int64_t sample, tr_color color,
+                                  float thickness) {
+    tr_haze *haze = &canvas->haze[sample];
+    // Stopping at 2^31, nearly a thousand solid layers, keeps the sums from wrapping.
+    if (atomic_load_explicit(&haze->thickness_and_red, memory_order_relaxed) >> 63)
+        return;
+    color[TR_OPACITY] = 1;
+    const tr_color parts = color * color * (thickness * TR_HAZE_UNIT) + 0.5f;
+    haze->thickness_and_red += (uint64_t)(uint32_t)parts[TR_OPACITY] << 32 | (uint32_t)parts[0];
+    haze->green_and_blue += (uint64_t)(uint32_t)parts[1] << 32 | (uint32_t)parts[2];
+}

@@ -1,0 +1,33 @@
+// Where most of a cloud is. A few particles that were flung out, or a scanner's stray returns,
+// would otherwise shrink the rest to a dot.
+#pragma once
+
+#include "kernels/common/random_math.h"
+#include "pipeline/render/view.h"
+
+enum { TR_BULK_SLOTS = 2048 };
+
+// A random sample that does not depend on the order of the points: each slot keeps, of those that
+// hash to it, the one with the greatest hash. It starts zeroed.
+typedef struct {
+    uint64_t hashes[TR_BULK_SLOTS];
+    tr_double3 points[TR_BULK_SLOTS];
+} tr_robust_bounds;
+
+static inline void tr_robust_bounds_offer(tr_robust_bounds *bulk, uint64_t hash, tr_double3 point) {
+    if (hash > bulk->hashes[hash % TR_BULK_SLOTS]) {
+        bulk->hashes[hash % TR_BULK_SLOTS] = hash;
+        bulk->points[hash % TR_BULK_SLOTS] = point;
+    }
+}
+
+static inline void tr_robust_bounds_add(tr_robust_bounds *bulk, tr_double3 point) {
+    uint64_t hash = tr_random_bits(tr_double_bits(point.x), 0);
+    hash = tr_random_bits(hash ^ tr_double_bits(point.y), 0);
+    tr_robust_bounds_offer(bulk, tr_random_bits(hash ^ tr_double_bits(point.z), 0), point);
+}
+
+void tr_robust_bounds_join(tr_robust_bounds *bulk, const tr_robust_bounds *other);
+
+// If nearly all the points lie in a small part of their extent, narrows it to those, and says so.
+bool tr_robust_bounds_narrow(const tr_robust_bounds *bulk, tr_view_extent *extent);

@@ -1,0 +1,42 @@
+// For stages that compute an *answer* for each point from those around it, and give it as columns.
+// The stage supplies one kernel for each kind of device; tiles, twins and row order are done here.
+#pragma once
+
+#include "kernels/neighbors/query_cpu.h"
+#include "pipeline/spatial/tiles.h"
+
+// What `tiles.extras` holds.
+enum { TR_MASS_EXTRA, TR_RADIUS_EXTRA };
+
+// What an OpenCL kernel works on, as in tr_question_view; but `squares` already holds the k-th.
+typedef struct {
+    const tr_tile *tile;
+    tr_buffer *is_asked, *squares, *masses, *answers;
+} tr_questions;
+
+typedef struct {
+    // Set by the stage. Of `tiles`, it sets `extras`, `row_bytes`, and `radius` or `nearest` unless
+    // each point's radius is in a column.
+    tr_tiles tiles;
+    bool uses_masses;
+    tr_status (*prepare)(tr_stage *stage, const tr_tile *tile); // may be NULL
+    tr_status (*on_cpu)(tr_stage *stage, const tr_question_view *questions);
+    tr_status (*on_opencl)(tr_stage *stage, const tr_questions *questions, uint32_t first,
+                           uint32_t end);
+
+    const char *names[TR_MOST_ANSWER_COLUMNS + 1];
+    tr_unpacking format;
+    tr_buffer *by_slot, *places; // of a frame that is one tile
+    tr_bits32 *by_row;           // of a larger one
+} tr_neighbor_query;
+
+// An answer has `answer_bytes`, and starts with the values of these columns, which are added to the
+// output. The stage's state must start with its tr_neighbor_query.
+tr_status tr_neighbor_query_plan(tr_stage *stage, tr_neighbor_query *answers,
+                                 const tr_column *columns, int count, size_t answer_bytes);
+
+// Answers for the stage's frame. A row whose position is not finite gets zeros.
+tr_status tr_neighbor_query_find(tr_stage *stage);
+
+// The stage's `read`.
+tr_status tr_neighbor_query_read(tr_stage *stage, int64_t first_row);

@@ -1,0 +1,63 @@
+// Particles, and the launches that move them. A swarm that is too large for its OpenCL device
+// lives on the host, and visits the device a batch at a time.
+#pragma once
+
+#include "kernels/flow/move_math.h"
+#include "pipeline/stages/flow/sampler.h"
+
+// The members of tr_particles.
+typedef enum {
+    TR_SWARM_POSITIONS,
+    TR_SWARM_STATUS,
+    TR_SWARM_CLOCKS,
+    TR_SWARM_STEPS,
+    TR_SWARM_TRACKS,
+    TR_SWARM_SPEEDS,
+    TR_SWARM_LENGTHS,
+    TR_SWARM_ARRAYS,
+} tr_particle_set_array;
+
+typedef struct {
+    int width; // of a position
+    bool is_adaptive, has_clocks;
+    int32_t vertices; // of each particle's line, or 0
+} tr_particle_set_form;
+
+typedef struct {
+    tr_stage *stage;
+    tr_particle_set_form form;
+    int64_t rows;
+    tr_buffer *arrays[TR_SWARM_ARRAYS]; // NULL where the form has no use for one
+    tr_buffer *is_unfinished;
+
+    int64_t batch_rows; // 0 unless it moves in batches
+    tr_buffer *batch[TR_SWARM_ARRAYS];
+    tr_context on_host;
+} tr_particle_set;
+
+int64_t tr_particle_set_row_bytes(tr_particle_set_form form);
+
+// Makes particles that are moving, and whose positions are yet to be written. They stay on the
+// device if `row_bytes` for each fit the stage's allowance, as 0 always does.
+tr_status tr_particle_set_create(tr_stage *stage, tr_arena *arena, tr_particle_set_form form,
+                                 int64_t rows, int64_t row_bytes, tr_particle_set *swarm);
+
+// The context that works where the arrays live.
+static inline tr_context *tr_particle_set_home(tr_particle_set *swarm) {
+    return swarm->batch_rows > 0 ? &swarm->on_host : &swarm->stage->context;
+}
+
+// Sets the positions from `to_row` on to some of a batch's.
+tr_status tr_particle_set_place(tr_particle_set *swarm, int64_t to_row, const tr_batch *batch,
+                                int64_t from_row, int64_t rows);
+
+// Takes every particle through a leg that lies between the sampler's slices. Kernels may still be
+// running when it returns.
+tr_status tr_particle_set_move(tr_particle_set *swarm, const tr_sampler *sampler, tr_leg leg);
+
+// The arrays on the host.
+tr_status tr_particle_set_map(tr_particle_set *swarm, tr_intent intent, tr_particles *particles);
+
+// How many of the rows from `first` up to `end` have each status.
+tr_status tr_particle_set_count(tr_particle_set *swarm, int64_t first, int64_t end,
+                                int64_t counts[3]);

@@ -1,0 +1,201 @@
+#include <float.h>
+
+#include "kernels/flow/fields_cpu.h"
+#include "pipeline/op.h"
+
+extern const tr_source tr_fields_source;
+
+enum { MOST_AXIS_NODES = 1 << 20, MOST_TIME_STEPS = 10000000 };
+
+typedef struct {
+    int shape, type;
+    tr_integers resolution;
+    tr_box box;
+    tr_numbers velocity;
+    double duration, dt;
+} make_field_settings;
+
+static const struct flow_defaults {
+    int dimensions;
+    double low[3], high[3];
+    int64_t nodes[3];
+    double duration, dt;
+} defaults[] = {
+    [TR_FLOW_ABC] = {3, {0, 0, 0}, {TR_TURN, TR_TURN, TR_TURN}, {64, 64, 64}, 0, 0.25},
+    [TR_FLOW_DOUBLE_GYRE] = {2, {0, 0, 0}, {2, 1, 1}, {257, 129, 2}, 100, 0.1},
+    [TR_FLOW_VORTEX_STREET] = {3, {-4, -4, -4}, {20, 4, 4}, {241, 81, 17}, 100, 0.2},
+    [TR_FLOW_UNIFORM] = {3, {-100, -100, -100}, {100, 100, 100}, {17, 17, 17}, 0, 1},
+};
+
+// Whichever of the keys are given must agree.
+static tr_status count_dimensions(const make_field_settings *settings, int *dimensions,
+                                  tr_error *error) {
+    const int said[] = {settings->box.dimensions,
+                        settings->resolution.count > 1 ? settings->resolution.count : 0,
+                        settings->velocity.count};
+    static const char *const keys[] = {"box", "resolution", "velocity"};
+    int first = -1;
+    for (int i = 0; i < TR_COUNT(said); i++) {
+        if (said[i] == 1 || (said[i] == 2 && settings->shape == TR_FLOW_ABC))
+            return TR_REJECT(error, keys[i], "this field cannot be %d-D; give '%s' more axes",
+                             said[i], keys[i]);
+        if (said[i] > 0 && first >= 0 && said[i] != said[first])
+            return TR_REJECT(error, keys[i], "'%s' is %d-D and '%s' is %d-D; make them agree",
+                             keys[i], said[i], keys[first], said[first]);
+        if (said[i] > 0)
+            first = i;
+    }
+    *dimensions = first >= 0 ? said[first] : defaults[settings->shape].dimensions;
+    return TR_OK;
+}
+
+static tr_status lay_axis(tr_stage *stage, int axis) {
+    const make_field_settings *settings = stage->settings;
+    const struct flow_defaults *usual = &defaults[settings->shape];
+    const tr_integers resolution = settings->resolution;
+    tr_analytic_field *recipe = stage->state;
+    tr_grid *grid = &stage->output.grid;
+    const bool has_box = settings->box.dimensions > 0;
+    const bool wraps = settings->shape == TR_FLOW_ABC && !has_box;
+    const double low = has_box ? settings->box.low[axis] : usual->low[axis];
+    const double high = has_box ? settings->box.high[axis] : usual->high[axis];
+    const int64_t nodes = resolution.count > 0
+                              ? resolution.values[TR_MIN(axis, resolution.count - 1)]
+                              : usual->nodes[axis];
+    const int64_t cells = nodes - !wraps;
+    double *coordinates;
+    TR_TRY(TR_ALLOCATE(&stage->arena, coordinates, nodes, stage->error));
+    for (int64_t i = 0; i < nodes; i++) {
+        coordinates[i] = tr_between(low, high, (double)i / (double)cells);
+        if (i > 0 && !(coordinates[i] > coordinates[i - 1] && isfinite(coordinates[i])))
+            return TR_REJECT(stage->error, "box",
+                             "the box has no room for %lld nodes along %s; change its size",
+                             (long long)nodes, tr_axis_name(axis));
+    }
+    grid->nodes[axis] = nodes;
+    grid->axes[axis] = coordinates;
+    grid->period[axis] = wraps ? high - low : 0;
+    recipe->nodes[axis] = (int32_t)nodes;
+    recipe->origin[axis] = low;
+    recipe->spacing[axis] = (high - low) / (double)cells;
+    return TR_OK;
+}
+
+static tr_status lay_times(tr_stage *stage) {
+    const make_field_settings *settings = stage->settings;
+    const struct flow_defaults *usual = &defaults[settings->shape];
+    const double duration = isnan(settings->duration) ? usual->duration : settings->duration;
+    const double dt = isnan(settings->dt) ? usual->dt : settings->dt;
+    if (duration == 0)
+        return isnan(settings->dt)
+                   ? TR_OK
+                   : TR_REJECT(stage->error, "dt", "a steady field has no 'dt'; set 'duration'");
+    const double steps = fmax(ceil(duration / dt - 1e-9), 1);
+    if (steps > MOST_TIME_STEPS)
+        return TR_REJECT(stage->error, "dt",
+                         "%g time steps are more than the limit of %d; raise 'dt'", steps,
+                         MOST_TIME_STEPS);
+    tr_series *series = &stage->output.series;
+    double *times;
+    series->count = (int64_t)steps + 1;
+    TR_TRY(TR_ALLOCATE(&stage->arena, times, series->count, stage->error));
+    for (int64_t i = 0; i < series->count; i++)
+        times[i] = i < series->count - 1 ? (double)i * dt : duration;
+    series->times = times;
+    return TR_OK;
+}
+
+static tr_status plan(tr_stage *stage) {
+    const make_field_settings *settings = stage->settings;
+    tr_analytic_field *recipe = stage->state;
+    if (settings->velocity.count > 0 && settings->shape != TR_FLOW_UNIFORM)
+        return TR_REJECT(stage->error, "velocity",
+                         "only a 'uniform' field takes 'velocity'; remove it");
+    *recipe = (tr_analytic_field){.velocity = {1},
+                                  .nodes = {1, 1, 1},
+                                  .flow = settings->shape,
+                                  .is_single = settings->type == 0};
+    TR_TRY(count_dimensions(settings, &recipe->dimensions, stage->error));
+    for (int axis = 0; axis < settings->velocity.count; axis++)
+        recipe->velocity[axis] = settings->velocity.values[axis];
+
+    tr_layout *output = &stage->output;
+    *output = (tr_layout){
+        .kind = TR_FIELD,
+        .column_count = 1,
+        .columns = {{"velocity", recipe->is_single ? TR_FLOAT32 : TR_FLOAT64,
+                     .width = recipe->dimensions}},
+        .rows_are_exact = true,
+        .grid = {recipe->dimensions, .nodes = {1, 1, 1}},
+    };
+    for (int axis = 0; axis < recipe->dimensions; axis++)
+        TR_TRY(lay_axis(stage, axis));
+    output->most_rows = output->grid.nodes[0] * output->grid.nodes[1] * output->grid.nodes[2];
+    if (output->most_rows > INT32_MAX)
+        return TR_REJECT(stage->error, "resolution",
+                         "%lld nodes are more than the limit of 2^31; lower 'resolution'",
+                         (long long)output->most_rows);
+    stage->needs.features = TR_FEATURE_FLOAT64;
+    return lay_times(stage);
+}
+
+static tr_status make_slice(tr_stage *stage, int64_t first_row) {
+    (void)first_row;
+    tr_context *context = &stage->context;
+    tr_analytic_field recipe = *(const tr_analytic_field *)stage->state;
+    if (stage->output.series.count > 0)
+        recipe.time = stage->output.series.times[stage->frame];
+    tr_batch *batch;
+    TR_TRY(tr_stage_emit(stage, stage->output.most_rows, &batch));
+    if (tr_on_opencl(context)) {
+        tr_program *program;
+        TR_TRY(tr_program_get(context, &tr_fields_source, &program, TR_NO_OPTIONS));
+        return TR_LAUNCH(context, program, "make_nodes", batch->rows, TR_VALUE(recipe),
+                         TR_VALUE((int32_t)batch->rows), TR_OUT(batch->columns[0]));
+    }
+    void *values;
+    TR_TRY(tr_buffer_map(context, batch->columns[0], TR_WRITE, &values));
+    TR_SIMD_PICK(tr_fields_kernels, context->simd)->make(&recipe, values, context->threads);
+    return TR_OK;
+}
+
+#define KEY(member) TR_KEY(make_field_settings, member)
+
+static const tr_parameter parameters[] = {
+    {KEY(shape), TR_TAKES_CHOICE, "The flow.", .is_required = true,
+     TR_CHOICES("abc", "double_gyre", "vortex_street", "uniform")},
+    {KEY(resolution), TR_TAKES_INTEGERS, "The nodes along every axis, or along each.",
+     .range = TR_BETWEEN(2, MOST_AXIS_NODES), .most = 3},
+    {KEY(box), TR_TAKES_BOX, .help = "What the grid spans."},
+    {KEY(velocity), TR_TAKES_NUMBERS, "Of a `uniform` field; 1 along x if left out.",
+     .range = TR_BETWEEN(-FLT_MAX, FLT_MAX), .fewest = 2, .most = 3},
+    {KEY(duration), TR_TAKES_NUMBER, "The time of the last step; 0 makes a steady field.",
+     .range = TR_AT_LEAST(0)},
+    {KEY(dt), TR_TAKES_NUMBER, "The time between the field's steps.", .range = TR_POSITIVE},
+    {KEY(type), TR_TAKES_CHOICE, "Of the velocity.", .fallback = "float32",
+     TR_CHOICES("float32", "float64")},
+    {0},
+};
+
+const tr_op tr_make_field_op = {
+    .name = "make_field",
+    .summary = "Generates a velocity field, a time step at a time.",
+    .output = "a field with `velocity`.",
+    .details =
+        "| `shape` | Flow | `box` | `resolution` | `duration` | `dt` |\n"
+        "|---|---|---|---|---|---|\n"
+        "| `abc` | Arnold-Beltrami-Childress, with A = √3 + ½ sin(2πt/10), B = √2 and C = 1 | 0 to "
+        "2π, periodic unless `box` is given | 64 | 0 | 0.25 |\n"
+        "| `double_gyre` | Amplitude 0.1, ε = 0.25 and period 10 | (0, 0) to (2, 1) | 257 × 129 | "
+        "100 | 0.1 |\n"
+        "| `vortex_street` | A model of the wake of a cylinder of diameter 1 on the z axis, in a "
+        "stream of speed 1 along x; the period is 5 | (−4, −4, −4) to (20, 4, 4) | 241 × 81 × 17 | "
+        "100 | 0.2 |\n"
+        "| `uniform` | `velocity` everywhere | ±100 | 17 | 0 | 1 |\n\n"
+        "A `box`, `resolution` or `velocity` with two or three axes makes the field 2-D or 3-D. "
+        "Only the time steps that are used are made.",
+    .parameters = parameters,
+    .settings_size = sizeof(make_field_settings),
+    .behaviour = {TR_SOURCE, .has_opencl = true, .state_size = sizeof(tr_analytic_field),
+                  .plan = plan, .read = make_slice},
+};

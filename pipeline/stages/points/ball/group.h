@@ -1,0 +1,21 @@
+// Solving the held rows of each label, on all threads.
+#pragma once
+
+#include "pipeline/stages/points/ball/group_table.h"
+#include "pipeline/stages/points/ball/row_pool.h"
+
+typedef struct {
+    double *centers, *radii, *lower_radii;
+    int64_t *counts, *supports;
+    uint64_t *labels;
+} tr_balls;
+
+// These take a sorted hoard, mark the rows to let go, and sweep them out.
+
+// Brings up to date each group that has a record and more than `quota` rows, and keeps only that
+// many of its farthest, and its support.
+tr_status tr_groups_thin(tr_row_pool *hoard, tr_group_table *roster, int64_t quota);
+
+// Ends a pass. Fills in the ball of each group that is done; after the first pass, run i of the
+// hoard is ball i. The other groups keep only their support.
+tr_status tr_groups_conclude(tr_row_pool *hoard, tr_group_table *roster, const tr_balls *balls);

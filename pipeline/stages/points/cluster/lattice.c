@@ -1,0 +1,151 @@
+// Turning the settings into cells.
+#include "pipeline/render/camera.h"
+#include "pipeline/stages/points/cluster/cluster.h"
+
+static tr_status check_length(tr_stage *stage, const char *key, int count) {
+    const tr_cluster *cluster = stage->state;
+    const bool is_of_the_screen = cluster->lattice.is_projected && count == 2;
+    if (count <= 1 || count == cluster->axes || (is_of_the_screen && strcmp(key, "grid") == 0))
+        return TR_OK;
+    return TR_REJECT(stage->error, key,
+                     "'%s' has %d numbers and the cells are %d-D; give one, or one for each axis",
+                     key, count, cluster->axes);
+}
+
+static tr_status read_projection(tr_stage *stage, const tr_value *value, tr_lattice *lattice) {
+    if (value->kind == TR_VALUE_MAP) {
+        tr_camera camera = {0};
+        const double aspect = isnan(lattice->count[0]) ? 1 : lattice->count[0] / lattice->count[1];
+        TR_TRY(tr_parameters_read(&stage->arena, tr_camera_members, NULL, "a camera", value,
+                                  &camera, stage->error));
+        return tr_camera_matrix(&camera, aspect, "projection", lattice->projection, stage->error);
+    }
+    const bool is_flat = value->kind == TR_VALUE_LIST && value->count == 16 &&
+                         value->items[0]->kind != TR_VALUE_LIST;
+    const tr_parameter form = {"projection", .takes = is_flat ? TR_TAKES_NUMBERS : TR_TAKES_MATRIX};
+    tr_numbers numbers;
+    tr_matrix matrix;
+    TR_TRY(tr_parameter_read(&stage->arena, &form, value, is_flat ? (void *)&numbers : &matrix,
+                             stage->error));
+    if (!is_flat && (matrix.rows != 4 || matrix.columns != 4))
+        return TR_REJECT(stage->error, "projection",
+                         "the matrix is %d x %d; give 4 rows of 4 numbers, or a camera",
+                         matrix.rows, matrix.columns);
+    memcpy(lattice->projection, is_flat ? numbers.values : matrix.values,
+           sizeof lattice->projection);
+    return TR_OK;
+}
+
+static void set_metric(tr_lattice *lattice) {
+    const double *sizes = lattice->is_projected ? lattice->box_size : lattice->size;
+    double longest = 0;
+    for (int axis = 0; axis < lattice->dimensions; axis++)
+        longest = fmax(longest, sizes[axis]);
+    for (int axis = 0; axis < lattice->dimensions; axis++)
+        lattice->metric[axis] = ldexp(sizes[axis], -ilogb(longest));
+}
+
+static double along(tr_numbers numbers, int axis, double otherwise) {
+    return numbers.count == 0 ? otherwise : numbers.values[numbers.count == 1 ? 0 : axis];
+}
+
+tr_status tr_lattice_plan(tr_stage *stage) {
+    const tr_cluster_settings *settings = stage->settings;
+    tr_cluster *cluster = stage->state;
+    tr_lattice *lattice = &cluster->lattice;
+    const tr_column *position = &cluster->input->columns[TR_POSITION];
+    const tr_integers grid = settings->grid;
+    *lattice = (tr_lattice){
+        .size = {1, 1, 1},
+        .count = {NAN, NAN, NAN},
+        .box_size = {1, 1, 1},
+        .is_projected = settings->projection != NULL,
+        .is_single = position->type == TR_FLOAT32,
+        .dimensions = position->width,
+    };
+    cluster->axes = lattice->is_projected ? 3 : position->width;
+    if (position->width > 3)
+        return TR_REJECT(stage->error, "points",
+                         "these points are %d-D; cluster takes at most 3 dimensions",
+                         position->width);
+    if ((grid.count > 0) == (settings->cell_size.count > 0))
+        return TR_REJECT(stage->error, grid.count > 0 ? "grid" : NULL,
+                         "cluster needs either 'cell_size' or 'grid'; give just one");
+    if (grid.count > 0 && settings->origin.count > 0)
+        return TR_REJECT(
+            stage->error, "origin",
+            "a 'grid' starts at the corner of the bounding box; leave out 'origin', or "
+            "use 'cell_size'");
+    TR_TRY(check_length(stage, "cell_size", settings->cell_size.count));
+    TR_TRY(check_length(stage, "origin", settings->origin.count));
+    TR_TRY(check_length(stage, "grid", grid.count));
+
+    for (int axis = 0; axis < cluster->axes; axis++) {
+        lattice->origin[axis] = along(settings->origin, axis, 0);
+        lattice->size[axis] = along(settings->cell_size, axis, 1);
+        if (grid.count > 0)
+            lattice->count[axis] = (double)(grid.count == 1     ? grid.values[0]
+                                            : axis < grid.count ? grid.values[axis]
+                                                                : 1);
+    }
+    set_metric(lattice);
+    return settings->projection ? read_projection(stage, settings->projection, lattice) : TR_OK;
+}
+
+bool tr_lattice_needs_bounds(const tr_stage *stage) {
+    const tr_cluster_settings *settings = stage->settings;
+    return settings->grid.count > 0 || settings->projection;
+}
+
+tr_status tr_lattice_fit(tr_stage *stage) {
+    tr_cluster *cluster = stage->state;
+    tr_lattice *lattice = &cluster->lattice;
+    const tr_bounds bounds =
+        tr_bounds_are_empty(&cluster->bounds) ? (tr_bounds){0} : cluster->bounds;
+    double longest = 0;
+    for (int axis = 0; axis < 3; axis++)
+        longest = fmax(longest, bounds.high[axis] - bounds.low[axis]);
+    for (int axis = 0; axis < cluster->axes; axis++) {
+        // On a flat axis any length will do, and this one leaves the metric alone.
+        const double extent = bounds.high[axis] - bounds.low[axis];
+        lattice->box_low[axis] = bounds.low[axis];
+        lattice->box_size[axis] = extent > 0 ? extent : longest > 0 ? longest : 1;
+        if (!isnan(lattice->count[axis])) {
+            lattice->origin[axis] = lattice->is_projected ? -1 : bounds.low[axis];
+            lattice->size[axis] =
+                (lattice->is_projected ? 2 : lattice->box_size[axis]) / lattice->count[axis];
+        }
+        if (!isnormal(lattice->box_size[axis]) || !isnormal(lattice->size[axis]))
+            return TR_FAIL(stage->error, TR_FAILED,
+                           "%s runs from %g to %g, which float64 cannot divide into cells; rescale "
+                           "the points, or leave out strays with a select stage",
+                           tr_axis_name(axis), bounds.low[axis], bounds.high[axis]);
+    }
+    set_metric(lattice);
+    return TR_OK;
+}
+
+tr_window tr_window_between(const double low[3], const double high[3], int64_t most) {
+    tr_window window;
+    double volume = 1;
+    for (int axis = 0; axis < 3; axis++) {
+        window.low[axis] = low[axis];
+        window.count[axis] = fmax(high[axis] - low[axis] + 1, 0);
+        volume *= window.count[axis];
+    }
+    if (!(volume >= 1 && volume <= (double)most) || !tr_cell_is_usable(low[0], low[1], low[2]) ||
+        !tr_cell_is_usable(high[0], high[1], high[2]))
+        return (tr_window){0};
+    window.volume = (int64_t)volume;
+    return window;
+}
+
+tr_window tr_window_around(const tr_lattice *lattice, tr_bounds cells, double margin,
+                           int64_t most) {
+    for (int axis = 0; axis < 3; axis++) {
+        const double reach = ceil((cells.high[axis] - cells.low[axis]) * margin);
+        cells.low[axis] -= reach;
+        cells.high[axis] = fmin(cells.high[axis] + reach, lattice->count[axis] - 1);
+    }
+    return tr_window_between(cells.low, cells.high, most);
+}
