@@ -20,7 +20,7 @@ typedef float tr_eight_floats __attribute__((vector_size(32)));
 typedef double tr_four_doubles __attribute__((vector_size(32)));
 
 // The bits of a term's index stand for the weights that it is multiplied by: y, then z if the field
-// is solid, then time if it is not steady. Each term comes without x, and then with it.
+// is 3-D, then time if it is not steady. Each term comes without x, and then with it.
 typedef union {
     tr_eight_floats singles[8];
     tr_four_doubles doubles[8][2];
@@ -30,11 +30,11 @@ typedef struct {
     tr_lanes corners, scales; // the weight along an axis is (position - corner) * scale
     uint32_t has_gaps;        // a bit for each lane whose cell has a missing value
     tr_polynomial polynomials[TR_LANES];
-} tr_cells;
+} tr_cell_cache;
 
 // What the loops are specialised for.
 typedef struct {
-    bool is_single, is_solid, is_steady;
+    bool is_single, is_3d, is_steady;
 } tr_variant;
 
 TR_INLINE tr_eight_floats tr_floats_join(tr_four_floats low, tr_four_floats high) {
@@ -55,17 +55,17 @@ TR_INLINE void tr_lanes_set(tr_lanes *lanes, int i, tr_double3 value) {
 }
 
 // For when the lanes get other particles. `cells` must start zeroed.
-TR_INLINE void tr_cells_forget(tr_cells *cells) {
+TR_INLINE void tr_cell_cache_clear(tr_cell_cache *cells) {
     for (int i = 0; i < TR_LANES; i++)
         cells->corners.at[0][i] = NAN;
 }
 
 TR_INLINE int tr_variant_terms(tr_variant variant) {
-    return 2 << variant.is_solid << !variant.is_steady;
+    return 2 << variant.is_3d << !variant.is_steady;
 }
 
-TR_INLINE tr_doubles tr_weights_along(const tr_cells *cells, const tr_lanes *positions, int axis,
-                                      int i) {
+TR_INLINE tr_doubles tr_weights_along(const tr_cell_cache *cells, const tr_lanes *positions,
+                                      int axis, int i) {
     return (tr_doubles_load(positions->at[axis] + i) -
             tr_doubles_load(cells->corners.at[axis] + i)) *
            tr_doubles_load(cells->scales.at[axis] + i);
@@ -75,31 +75,32 @@ TR_INLINE tr_doubles tr_weights_along(const tr_cells *cells, const tr_lanes *pos
 typedef struct {
     tr_longs masks[TR_LANES / TR_DOUBLE_LANES];
     uint32_t bits;
-} tr_strays;
+} tr_cache_misses;
 
-TR_INLINE void tr_find_strays(tr_variant variant, const tr_cells *cells, const tr_lanes *positions,
-                              const int64_t *status, tr_strays *restrict strays) {
-    strays->bits = 0;
+TR_INLINE void tr_find_cache_misses(tr_variant variant, const tr_cell_cache *cells,
+                                    const tr_lanes *positions, const int64_t *status,
+                                    tr_cache_misses *restrict misses) {
+    misses->bits = 0;
     for (int i = 0; i < TR_LANES; i += TR_DOUBLE_LANES) {
         tr_longs is_inside = ~(tr_longs){0}, outcomes;
 #pragma GCC unroll 3
-        for (int axis = 0; axis < 2 + variant.is_solid; axis++) {
+        for (int axis = 0; axis < 2 + variant.is_3d; axis++) {
             const tr_doubles weight = tr_weights_along(cells, positions, axis, i);
             is_inside &= (tr_longs)(weight >= 0) & (tr_longs)(weight <= 1);
         }
         memcpy(&outcomes, status + i, sizeof outcomes);
-        strays->masks[i / TR_DOUBLE_LANES] = ~is_inside & (tr_longs)(outcomes == 0);
-        strays->bits |= tr_longs_bits(strays->masks[i / TR_DOUBLE_LANES]) << i;
+        misses->masks[i / TR_DOUBLE_LANES] = ~is_inside & (tr_longs)(outcomes == 0);
+        misses->bits |= tr_longs_bits(misses->masks[i / TR_DOUBLE_LANES]) << i;
     }
 }
 
 TR_INLINE const void *tr_term_slice(tr_variant variant, const tr_field_slices *slices, int term) {
-    return term >> (1 + variant.is_solid) ? slices->later : slices->earlier;
+    return term >> (1 + variant.is_3d) ? slices->later : slices->earlier;
 }
 
 // `offsets` are those of the cell's lower and upper nodes along each axis, in values.
 TR_INLINE int64_t tr_term_offset(tr_variant variant, int64_t offsets[3][2], int term) {
-    return offsets[1][term & 1] + (variant.is_solid ? offsets[2][term >> 1 & 1] : 0);
+    return offsets[1][term & 1] + (variant.is_3d ? offsets[2][term >> 1 & 1] : 0);
 }
 
 // The next two return the last term. It depends on every node, so a missing one shows there.
@@ -157,10 +158,10 @@ TR_INLINE bool tr_term_is_whole(tr_variant variant, bool has_z, tr_eight_floats 
                              : isfinite(doubles[0] + doubles[1] + (has_z ? doubles[2] : 0));
 }
 
-// The next two give the stray lanes their cells along one axis, and set `lowers` to the lower
+// The next two give the missed lanes their cells along one axis, and set `lowers` to the lower
 // nodes. They return a bit for each lane that is outside.
 TR_INLINE uint32_t tr_enter_evenly(tr_axis along, bool wraps, const double *positions,
-                                   const tr_longs *strays, double *restrict corners,
+                                   const tr_longs *misses, double *restrict corners,
                                    double *restrict scales, int32_t *restrict lowers) {
     const tr_doubles zero = {0};
     uint32_t outside = 0;
@@ -176,7 +177,7 @@ TR_INLINE uint32_t tr_enter_evenly(tr_axis along, bool wraps, const double *posi
         const tr_doubles face = along.origin + cell * along.spacing,
                          scale = zero + along.per_length;
         const tr_doubles corner = tr_doubles_choose(
-            strays[i / TR_DOUBLE_LANES], wraps ? face + shift : face, tr_doubles_load(corners + i));
+            misses[i / TR_DOUBLE_LANES], wraps ? face + shift : face, tr_doubles_load(corners + i));
         memcpy(corners + i, &corner, sizeof corner);
         memcpy(scales + i, &scale, sizeof scale);
         tr_doubles_truncate(cell, lowers + i);
@@ -188,12 +189,12 @@ TR_INLINE uint32_t tr_enter_evenly(tr_axis along, bool wraps, const double *posi
 }
 
 static uint32_t tr_enter_stretched(const tr_axis *along, const double *tables,
-                                   const double *positions, uint32_t strays,
+                                   const double *positions, uint32_t misses,
                                    double *restrict corners, double *restrict scales,
                                    int32_t *restrict lowers) {
     uint32_t outside = 0;
-    for (; strays; strays &= strays - 1) {
-        const int i = __builtin_ctz(strays);
+    for (; misses; misses &= misses - 1) {
+        const int i = __builtin_ctz(misses);
         const double wrapped = tr_axis_fold(along, positions[i]);
         if (!tr_axis_holds(along, wrapped)) {
             outside |= 1U << i;
@@ -207,10 +208,10 @@ static uint32_t tr_enter_stretched(const tr_axis *along, const double *tables,
     return outside;
 }
 
-// Returns the strays that are in the domain.
+// Returns the missed lanes that are in the domain.
 static uint32_t tr_enter_cells(const tr_field_grid *grid, const double *tables,
-                               const tr_lanes *positions, const tr_strays *strays,
-                               tr_cells *restrict cells, int32_t lowers[restrict 3][TR_LANES],
+                               const tr_lanes *positions, const tr_cache_misses *misses,
+                               tr_cell_cache *restrict cells, int32_t lowers[restrict 3][TR_LANES],
                                int64_t *restrict status) {
     uint32_t outside = 0;
     for (int axis = 0; axis < grid->dimensions; axis++) {
@@ -219,23 +220,24 @@ static uint32_t tr_enter_cells(const tr_field_grid *grid, const double *tables,
         double *corners = cells->corners.at[axis], *scales = cells->scales.at[axis];
         if (along->table >= 0)
             outside |=
-                tr_enter_stretched(along, tables, at, strays->bits, corners, scales, lowers[axis]);
+                tr_enter_stretched(along, tables, at, misses->bits, corners, scales, lowers[axis]);
         else if (along->period > 0)
             outside |=
-                tr_enter_evenly(*along, true, at, strays->masks, corners, scales, lowers[axis]);
+                tr_enter_evenly(*along, true, at, misses->masks, corners, scales, lowers[axis]);
         else
             outside |=
-                tr_enter_evenly(*along, false, at, strays->masks, corners, scales, lowers[axis]);
+                tr_enter_evenly(*along, false, at, misses->masks, corners, scales, lowers[axis]);
     }
-    for (uint32_t left = outside & strays->bits; left; left &= left - 1) {
+    for (uint32_t left = outside & misses->bits; left; left &= left - 1) {
         status[__builtin_ctz(left)] = TR_LEFT_DOMAIN;
         cells->corners.at[0][__builtin_ctz(left)] = NAN; // RK45 may come back
     }
-    return strays->bits & ~outside;
+    return misses->bits & ~outside;
 }
 
 TR_INLINE void tr_fit_lanes(tr_variant variant, const tr_field_grid *grid, tr_field_slices slices,
-                            uint32_t lanes, int32_t lowers[3][TR_LANES], tr_cells *restrict cells) {
+                            uint32_t lanes, int32_t lowers[3][TR_LANES],
+                            tr_cell_cache *restrict cells) {
     const int32_t nodes[3] = {grid->axes[0].nodes, grid->axes[1].nodes, grid->axes[2].nodes};
     const int64_t row = (int64_t)grid->components * nodes[0];
     const int64_t strides[3] = {grid->components, row, row * nodes[1]};
@@ -246,7 +248,7 @@ TR_INLINE void tr_fit_lanes(tr_variant variant, const tr_field_grid *grid, tr_fi
         const int i = __builtin_ctz(left);
         int64_t offsets[3][2];
 #pragma GCC unroll 3
-        for (int axis = 0; axis < 2 + variant.is_solid; axis++) {
+        for (int axis = 0; axis < 2 + variant.is_3d; axis++) {
             offsets[axis][0] = lowers[axis][i] * strides[axis];
             offsets[axis][1] =
                 lowers[axis][i] + 1 < nodes[axis] ? offsets[axis][0] + strides[axis] : 0;

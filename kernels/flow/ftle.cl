@@ -6,8 +6,8 @@ TR_KERNEL void seed_lattice(tr_ftle_lattice lattice, long count, const __global 
     if (get_global_id(0) >= count)
         return;
     const int node = get_global_id(0), row = node / lattice.counts[0];
-    tr_lattice_seed(&lattice, coordinates, positions, node % lattice.counts[0],
-                    row % lattice.counts[1], row / lattice.counts[1]);
+    tr_ftle_seed(&lattice, coordinates, positions, node % lattice.counts[0],
+                 row % lattice.counts[1], row / lattice.counts[1]);
 }
 
 TR_KERNEL void find_exponents(tr_ftle_lattice lattice, long count,

@@ -7,7 +7,7 @@ static void seed(tr_ftle_lattice lattice, const double *coordinates, double *pos
     for (int32_t k = 0; k < lattice.counts[2]; k++)
         for (int32_t j = 0; j < lattice.counts[1]; j++)
             for (int32_t i = 0; i < lattice.counts[0]; i++)
-                tr_lattice_seed(&lattice, coordinates, positions, i, j, k);
+                tr_ftle_seed(&lattice, coordinates, positions, i, j, k);
 }
 
 static void find_exponents(tr_ftle_lattice lattice, const double *coordinates,

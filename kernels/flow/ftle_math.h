@@ -1,4 +1,4 @@
-// The finite-time Lyapunov exponent, from where the particles of a lattice have gone.
+// The finite-time Lyapunov exponent (Haller 2001), from where the particles of a lattice have gone.
 #pragma once
 
 #include "kernels/flow/move_math.h"
@@ -13,35 +13,31 @@ typedef struct {
     int32_t dimensions, is_geographic;
 } tr_ftle_lattice;
 
-TR_MATH int64_t tr_lattice_row(const tr_ftle_lattice *lattice, int32_t i, int32_t j, int32_t k) {
+TR_MATH int64_t tr_ftle_row(const tr_ftle_lattice *lattice, int32_t i, int32_t j, int32_t k) {
     return ((int64_t)k * lattice->counts[1] + j) * lattice->counts[0] + i;
 }
 
-TR_MATH void tr_lattice_seed(const tr_ftle_lattice *lattice, const TR_GLOBAL double *coordinates,
-                             TR_GLOBAL double *positions, int32_t i, int32_t j, int32_t k) {
+TR_MATH void tr_ftle_seed(const tr_ftle_lattice *lattice, const TR_GLOBAL double *coordinates,
+                          TR_GLOBAL double *positions, int32_t i, int32_t j, int32_t k) {
     const tr_double3 position = {
         {coordinates[i], coordinates[lattice->starts[1] + j], coordinates[lattice->starts[2] + k]}};
-    tr_position_store(positions, lattice->dimensions, tr_lattice_row(lattice, i, j, k), position);
+    tr_position_store(positions, lattice->dimensions, tr_ftle_row(lattice, i, j, k), position);
 }
 
 // What a unit of each axis measures at a latitude: metres on a sphere, and else itself.
-TR_MATH tr_double3 tr_lattice_metric(const tr_ftle_lattice *lattice, double latitude) {
+TR_MATH tr_double3 tr_ftle_metric(const tr_ftle_lattice *lattice, double latitude) {
     if (!lattice->is_geographic)
         return (tr_double3){{1, 1, 1}};
     return (tr_double3){
         {tr_parallel_scale(latitude) / TR_DEGREES_PER_METRE, 1 / TR_DEGREES_PER_METRE, 1}};
 }
 
-TR_MATH double tr_triple_dot(tr_double3 a, tr_double3 b) {
-    return a.at[0] * b.at[0] + a.at[1] * b.at[1] + a.at[2] * b.at[2];
-}
-
 // The square of the largest singular value of the matrix with these columns: the largest root of
 // the characteristic polynomial of their Gram matrix, which is accurate even when the others are
 // not.
 TR_MATH double tr_largest_stretch(tr_double3 u, tr_double3 v, tr_double3 w, bool is_flat) {
-    double a = tr_triple_dot(u, u), b = tr_triple_dot(v, v), c = tr_triple_dot(w, w);
-    double d = tr_triple_dot(u, v), e = tr_triple_dot(v, w), f = tr_triple_dot(w, u);
+    double a = tr_double3_dot(u, u), b = tr_double3_dot(v, v), c = tr_double3_dot(w, w);
+    double d = tr_double3_dot(u, v), e = tr_double3_dot(v, w), f = tr_double3_dot(w, u);
     if (is_flat)
         return (a + b) / 2 + sqrt((a - b) * (a - b) / 4 + d * d);
     const double mean = (a + b + c) / 3;
@@ -61,9 +57,9 @@ TR_MATH double tr_ftle_at(const tr_ftle_lattice *lattice, const TR_GLOBAL double
     const int32_t at[3] = {i + lattice->margins[0], j + lattice->margins[1],
                            k + lattice->margins[2]};
     const int32_t width = lattice->dimensions;
-    const int64_t row = tr_lattice_row(lattice, at[0], at[1], at[2]);
-    const tr_double3 before = tr_lattice_metric(lattice, coordinates[lattice->starts[1] + at[1]]);
-    const tr_double3 after = tr_lattice_metric(lattice, positions[row * width + 1]);
+    const int64_t row = tr_ftle_row(lattice, at[0], at[1], at[2]);
+    const tr_double3 before = tr_ftle_metric(lattice, coordinates[lattice->starts[1] + at[1]]);
+    const tr_double3 after = tr_ftle_metric(lattice, positions[row * width + 1]);
     tr_double3 columns[3] = {{{0, 0, 0}}, {{0, 0, 0}}, {{0, 0, 0}}};
     int32_t stopped = status[row];
     int64_t stride = 1;

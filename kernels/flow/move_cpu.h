@@ -6,7 +6,7 @@
 typedef struct {
     tr_field_grid grid;
     tr_field_slices slices;
-    tr_leg leg;
+    tr_interval interval;
     tr_particles particles;
     bool is_adaptive;
     int64_t first, count;  // the rows to move
@@ -14,7 +14,7 @@ typedef struct {
 } tr_move;
 
 typedef struct {
-    // False if RK45 needs another call to end the leg.
+    // False if RK45 needs another call to end the interval.
     bool (*move)(const tr_move *move, int threads);
 } tr_move_kernels;
 

@@ -20,17 +20,18 @@ typedef struct {
     double cut, per_cut;      // and all steps at those of this: releases, or a line's vertices
     double slack;             // times that are closer than this are the same
     double tolerance;         // of an RK45 step, in cells
-    double duration;          // of the whole journey, where a line has its last vertex
+    double duration;          // of the whole integration, where a line has its last vertex
     int32_t vertices;         // of a whole line; 0 if no lines are kept
     int32_t width;            // of a position: 2 or 3
-} tr_leg;
+} tr_interval;
 
 // What is kept for each particle. All but the first two may be NULL.
 typedef struct {
     TR_GLOBAL double *positions;
     TR_GLOBAL uint8_t *status;
-    TR_GLOBAL double *clocks; // the time of its position, if that is later than the leg's start
-    TR_GLOBAL double *steps;  // what RK45 will try next; 0 at first
+    TR_GLOBAL double
+        *clocks;             // the time of its position, if that is later than the interval's start
+    TR_GLOBAL double *steps; // what RK45 will try next; 0 at first
     TR_GLOBAL double *tracks, *speeds; // room for all the vertices of its line
     TR_GLOBAL int32_t *lengths;        // how many of them it has reached
 } tr_particles;
@@ -68,49 +69,48 @@ TR_MATH tr_double3 tr_geographic_rate(tr_double3 velocity, double latitude) {
                          velocity.at[1] * TR_DEGREES_PER_METRE, velocity.at[2]}};
 }
 
-TR_MATH double tr_triple_length(tr_double3 v) {
-    return sqrt(v.at[0] * v.at[0] + v.at[1] * v.at[1] + v.at[2] * v.at[2]);
+TR_MATH double tr_interval_blend(const tr_interval *interval, double time) {
+    return interval->blend + (time - interval->from) * interval->blend_rate;
 }
 
-TR_MATH double tr_leg_blend(const tr_leg *leg, double time) {
-    return leg->blend + (time - leg->from) * leg->blend_rate;
+TR_MATH double tr_interval_start(const tr_interval *interval, const tr_particles *particles,
+                                 int64_t row) {
+    return particles->clocks ? tr_greater(particles->clocks[row], interval->from) : interval->from;
 }
 
-TR_MATH double tr_leg_start(const tr_leg *leg, const tr_particles *particles, int64_t row) {
-    return particles->clocks ? tr_greater(particles->clocks[row], leg->from) : leg->from;
-}
-
-TR_MATH bool tr_leg_is_over(const tr_leg *leg, double time) {
-    return time >= leg->to - leg->slack;
+TR_MATH bool tr_interval_is_over(const tr_interval *interval, double time) {
+    return time >= interval->to - interval->slack;
 }
 
 // Where a step that would reach `end` must stop instead. It never leaves a sliver before a cut.
-TR_MATH double tr_leg_limit(const tr_leg *leg, double time, double end) {
-    const double cut = (floor((time + leg->slack) * leg->per_cut) + 1) * leg->cut;
-    const double limit = tr_leg_is_over(leg, cut) ? leg->to : cut;
-    return end < limit - leg->slack ? end : limit;
+TR_MATH double tr_interval_limit(const tr_interval *interval, double time, double end) {
+    const double cut = (floor((time + interval->slack) * interval->per_cut) + 1) * interval->cut;
+    const double limit = tr_interval_is_over(interval, cut) ? interval->to : cut;
+    return end < limit - interval->slack ? end : limit;
 }
 
 // The vertex that a line has at this time, or -1.
-TR_MATH int32_t tr_leg_vertex(const tr_leg *leg, double time) {
-    if (time >= leg->duration - leg->slack)
-        return leg->vertices - 1;
-    const double nearest = floor(time * leg->per_cut + 0.5);
-    return fabs(time - nearest * leg->cut) <= leg->slack ? (int32_t)nearest : -1;
+TR_MATH int32_t tr_interval_vertex(const tr_interval *interval, double time) {
+    if (time >= interval->duration - interval->slack)
+        return interval->vertices - 1;
+    const double nearest = floor(time * interval->per_cut + 0.5);
+    return fabs(time - nearest * interval->cut) <= interval->slack ? (int32_t)nearest : -1;
 }
 
-TR_MATH void tr_record_vertex(const tr_leg *leg, const tr_particles *particles, int64_t row,
-                              int32_t vertex, tr_double3 position, double speed) {
-    tr_position_store(particles->tracks, leg->width, row * leg->vertices + vertex, position);
-    particles->speeds[row * leg->vertices + vertex] = speed;
+TR_MATH void tr_record_vertex(const tr_interval *interval, const tr_particles *particles,
+                              int64_t row, int32_t vertex, tr_double3 position, double speed) {
+    tr_position_store(particles->tracks, interval->width, row * interval->vertices + vertex,
+                      position);
+    particles->speeds[row * interval->vertices + vertex] = speed;
     particles->lengths[row] = vertex + 1;
 }
 
-// The classical Runge-Kutta method. Stage i samples at a part of the step, along the rate of stage
-// i - 1; the step is along the weighted sum of all four, over 6.
+// The classical Runge-Kutta method (Kutta 1901). Stage i samples at a part of the step, along the
+// rate of stage i - 1; the step is along the weighted sum of all four, over 6.
 
-TR_MATH double tr_rk4_end(const tr_leg *leg, double time) {
-    return tr_leg_limit(leg, time, (floor((time + leg->slack) * leg->per_dt) + 1) * leg->dt);
+TR_MATH double tr_rk4_end(const tr_interval *interval, double time) {
+    return tr_interval_limit(
+        interval, time, (floor((time + interval->slack) * interval->per_dt) + 1) * interval->dt);
 }
 
 TR_MATH double tr_rk4_part(int stage) {
@@ -121,7 +121,7 @@ TR_MATH double tr_rk4_weight(int stage) {
     return stage == 1 || stage == 2 ? 2 : 1;
 }
 
-// The embedded pair of orders 4 and 5 of Cash and Karp.
+// The embedded pair of orders 4 and 5 (Cash and Karp 1990).
 
 enum { TR_RK45_STAGES = 6, TR_RK45_RESULT = 6, TR_RK45_ERROR = 7 };
 
@@ -147,32 +147,35 @@ TR_MATH double tr_span_in_cells(const tr_field_grid *grid, tr_double3 v) {
                       fabs(v.at[2]) * grid->axes[2].per_length);
 }
 
-TR_MATH double tr_rk45_shortest(const tr_leg *leg) {
-    return 1e-6 * tr_lesser(leg->dt, leg->duration) + 4 * leg->slack;
+TR_MATH double tr_rk45_shortest(const tr_interval *interval) {
+    return 1e-6 * tr_lesser(interval->dt, interval->duration) + 4 * interval->slack;
 }
 
-// `pace` is in cells a unit of time. A step is held to one cell, since its error says nothing of
-// what it jumps over.
-TR_MATH double tr_rk45_end(const tr_leg *leg, double time, double wanted, double pace) {
-    const double step = wanted * pace > 1 ? 1 / pace : wanted;
-    return tr_leg_limit(leg, time, time + tr_greater(step, tr_rk45_shortest(leg)));
+// `cell_rate` is in cells a unit of time. A step is held to one cell, since its error says nothing
+// of what it jumps over.
+TR_MATH double tr_rk45_end(const tr_interval *interval, double time, double wanted,
+                           double cell_rate) {
+    const double step = wanted * cell_rate > 1 ? 1 / cell_rate : wanted;
+    return tr_interval_limit(interval, time, time + tr_greater(step, tr_rk45_shortest(interval)));
 }
 
-typedef enum { TR_STEP_TAKEN, TR_STEP_REFUSED, TR_STEP_IS_LAST } tr_verdict;
+typedef enum { TR_STEP_ACCEPTED, TR_STEP_REJECTED, TR_STEP_IS_LAST } tr_step_decision;
 
-// Judges a step, and sets the next one to try. `drift` is its error in cells a unit of time. A
+// Judges a step, and sets the next one to try. `error_rate` is its error in cells a unit of time. A
 // particle that meets an obstacle creeps up to it, and stops within a thousandth of a cell.
-TR_MATH tr_verdict tr_rk45_judge(const tr_field_grid *grid, const tr_leg *leg, bool is_blocked,
-                                 double step, double pace, double drift, double *wanted) {
-    const bool is_shortest = step <= 2 * tr_rk45_shortest(leg);
+TR_MATH tr_step_decision tr_rk45_control_step(const tr_field_grid *grid,
+                                              const tr_interval *interval, bool is_blocked,
+                                              double step, double cell_rate, double error_rate,
+                                              double *wanted) {
+    const bool is_shortest = step <= 2 * tr_rk45_shortest(interval);
     if (is_blocked) {
         *wanted = step / 4;
-        return is_shortest || step * pace < 1e-3 ? TR_STEP_IS_LAST : TR_STEP_REFUSED;
+        return is_shortest || step * cell_rate < 1e-3 ? TR_STEP_IS_LAST : TR_STEP_REJECTED;
     }
-    const double rounding = (grid->is_single ? 1e-8 : 1e-16) * step * pace;
-    const double excess = step * drift / (leg->tolerance + rounding);
+    const double rounding = (grid->is_single ? 1e-8 : 1e-16) * step * cell_rate;
+    const double excess = step * error_rate / (interval->tolerance + rounding);
     const double growth = 0.85 / sqrt(sqrt(tr_greater(excess, 1e-3)));
     const double next = step * tr_greater(growth, 0.2);
     *wanted = growth >= 1 ? tr_greater(next, *wanted) : next; // a cut says nothing of the flow
-    return excess <= 1 || is_shortest ? TR_STEP_TAKEN : TR_STEP_REFUSED;
+    return excess <= 1 || is_shortest ? TR_STEP_ACCEPTED : TR_STEP_REJECTED;
 }

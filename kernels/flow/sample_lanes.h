@@ -11,15 +11,16 @@ typedef union {
 
 // The axis of the weights that a bit of a term's index stands for.
 TR_INLINE int tr_variant_axis(tr_variant variant, int bit) {
-    return bit == 1 ? 1 : bit == 2 && variant.is_solid ? 2 : 3;
+    return bit == 1 ? 1 : bit == 2 && variant.is_3d ? 2 : 3;
 }
 
-TR_INLINE void tr_weigh_lanes(tr_variant variant, const tr_cells *cells, const tr_lanes *positions,
-                              const double *blends, tr_weights *restrict weights) {
+TR_INLINE void tr_weigh_lanes(tr_variant variant, const tr_cell_cache *cells,
+                              const tr_lanes *positions, const double *blends,
+                              tr_weights *restrict weights) {
     for (int i = 0; i < TR_LANES; i += TR_DOUBLE_LANES) {
 #pragma GCC unroll 4
         for (int axis = 0; axis < 4; axis++) {
-            if ((axis == 2 && !variant.is_solid) || (axis == 3 && variant.is_steady))
+            if ((axis == 2 && !variant.is_3d) || (axis == 3 && variant.is_steady))
                 continue;
             const tr_doubles weight = axis == 3 ? tr_doubles_load(blends + i)
                                                 : tr_weights_along(cells, positions, axis, i);
@@ -111,7 +112,7 @@ TR_INLINE void tr_store_widened(double *to, tr_four_floats values) {
 #endif
 }
 
-TR_INLINE void tr_evaluate_lanes(tr_variant variant, const tr_cells *cells,
+TR_INLINE void tr_evaluate_lanes(tr_variant variant, const tr_cell_cache *cells,
                                  const tr_weights *weights, tr_lanes *restrict velocities) {
     const tr_polynomial *polynomials = cells->polynomials;
     if (!variant.is_single) {
@@ -131,7 +132,7 @@ TR_INLINE void tr_evaluate_lanes(tr_variant variant, const tr_cells *cells,
         const tr_four_floats second = TR_SHUFFLE4(v[2], v[3], 0, 4, 1, 5);
         tr_store_widened(velocities->at[0] + i, TR_SHUFFLE4(first, second, 0, 1, 4, 5));
         tr_store_widened(velocities->at[1] + i, TR_SHUFFLE4(first, second, 2, 3, 6, 7));
-        if (variant.is_solid)
+        if (variant.is_3d)
             tr_store_widened(velocities->at[2] + i,
                              TR_SHUFFLE4(TR_SHUFFLE4(v[0], v[1], 2, 6, 3, 7),
                                          TR_SHUFFLE4(v[2], v[3], 2, 6, 3, 7), 0, 1, 4, 5));
@@ -139,16 +140,16 @@ TR_INLINE void tr_evaluate_lanes(tr_variant variant, const tr_cells *cells,
 }
 
 TR_INLINE void tr_sample_variant(tr_variant variant, const tr_field_grid *grid,
-                                 const tr_field_slices *slices, tr_cells *restrict cells,
+                                 const tr_field_slices *slices, tr_cell_cache *restrict cells,
                                  const tr_lanes *positions, const double *blends,
                                  tr_lanes *restrict velocities, int64_t *restrict status) {
     tr_weights weights;
-    tr_strays strays;
-    tr_find_strays(variant, cells, positions, status, &strays);
-    if (strays.bits) {
+    tr_cache_misses misses;
+    tr_find_cache_misses(variant, cells, positions, status, &misses);
+    if (misses.bits) {
         int32_t lowers[3][TR_LANES];
         const uint32_t inside =
-            tr_enter_cells(grid, slices->tables, positions, &strays, cells, lowers, status);
+            tr_enter_cells(grid, slices->tables, positions, &misses, cells, lowers, status);
         tr_fit_lanes(variant, grid, *slices, inside, lowers, cells);
     }
     tr_weigh_lanes(variant, cells, positions, blends, &weights);
@@ -158,7 +159,7 @@ TR_INLINE void tr_sample_variant(tr_variant variant, const tr_field_grid *grid,
 // As tr_field_sample, for the lanes whose status is TR_MOVING. The others keep their status, and
 // get any velocity.
 static void tr_sample_lanes(const tr_field_grid *grid, const tr_field_slices *slices,
-                            tr_cells *restrict cells, const tr_lanes *positions,
+                            tr_cell_cache *restrict cells, const tr_lanes *positions,
                             const double *blends, tr_lanes *restrict velocities,
                             int64_t *restrict status) {
     const int wanted = 4 * (grid->is_single != 0) + 2 * (grid->dimensions == 3) +

@@ -156,8 +156,8 @@ typedef struct {
     tr_cell_face low, high;
 } tr_cell_nodes;
 
-// One cell between two slices. A particle samples the same cell many times in a row, so it pays to
-// keep it.
+// One cell between two slices. A particle samples the same cell many times in a row, so it
+// is_worth_sorting to keep it.
 typedef struct {
     tr_grid_cell x, y, z;
     tr_cell_nodes earlier, later;
@@ -194,20 +194,20 @@ TR_MATH tr_cell_nodes tr_load_nodes(const tr_field_grid *grid, const TR_GLOBAL v
 }
 
 // The next three make the missing nodes 0, and return a bit for each.
-TR_MATH int32_t tr_mend_node(tr_sample *node) {
+TR_MATH int32_t tr_mask_node(tr_sample *node) {
     const bool is_missing = !tr_sample_is_finite(*node);
     *node = is_missing ? TR_SAMPLE(0, 0, 0) : *node;
     return is_missing;
 }
 
-TR_MATH int32_t tr_mend_face(tr_cell_face *face) {
-    return tr_mend_node(&face->low.low) | tr_mend_node(&face->low.high) << 1 |
-           tr_mend_node(&face->high.low) << 2 | tr_mend_node(&face->high.high) << 3;
+TR_MATH int32_t tr_mask_face(tr_cell_face *face) {
+    return tr_mask_node(&face->low.low) | tr_mask_node(&face->low.high) << 1 |
+           tr_mask_node(&face->high.low) << 2 | tr_mask_node(&face->high.high) << 3;
 }
 
-TR_MATH int32_t tr_mend_stencil(tr_stencil *stencil) {
-    return tr_mend_face(&stencil->earlier.low) | tr_mend_face(&stencil->earlier.high) << 4 |
-           tr_mend_face(&stencil->later.low) << 8 | tr_mend_face(&stencil->later.high) << 12;
+TR_MATH int32_t tr_mask_stencil(tr_stencil *stencil) {
+    return tr_mask_face(&stencil->earlier.low) | tr_mask_face(&stencil->earlier.high) << 4 |
+           tr_mask_face(&stencil->later.low) << 8 | tr_mask_face(&stencil->later.high) << 12;
 }
 
 TR_MATH tr_cell_edge tr_mix_edges(tr_cell_edge from, tr_cell_edge to, tr_weight part) {
@@ -276,7 +276,7 @@ TR_MATH tr_particle_status tr_stencil_sample(tr_stencil *stencil, const tr_field
     // registers, for which float64 ones are too large; those are tested one by one.
     tr_sample mixed = tr_mix_stencil(stencil, x, y, z, blend); // NOLINT(*DeadStores)
     if (sizeof(tr_weight) > sizeof(float) || !tr_sample_is_finite(mixed)) {
-        stencil->missing |= tr_mend_stencil(stencil);
+        stencil->missing |= tr_mask_stencil(stencil);
         mixed = tr_mix_stencil(stencil, x, y, z, blend);
     }
     if (stencil->missing && stencil->missing & tr_nodes_with_weight(x, 0x5555) &

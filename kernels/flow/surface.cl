@@ -15,35 +15,35 @@ TR_KERNEL void release_columns(tr_surface surface, long newest, int count,
 }
 
 // `flags` gets two values a vertex, for the triangles that it lists.
-TR_KERNEL void shade(tr_surface surface, const __global uchar *reach, const __global double *ring,
-                     const __global uchar *ring_status, __global double *positions,
-                     __global double *ages, __global long *seeds, __global float *normals,
-                     __global float *alphas, __global uchar *status, __global uint *flags,
-                     __global int *has_stopped) {
+TR_KERNEL void shade(tr_surface surface, const __global uchar *connected,
+                     const __global double *particles, const __global uchar *ring_status,
+                     __global double *positions, __global double *ages, __global long *seeds,
+                     __global float *normals, __global float *alphas, __global uchar *status,
+                     __global uint *flags, __global int *has_stopped) {
     if (get_global_id(0) >= surface.columns * surface.seeds)
         return;
     const int vertex = get_global_id(0);
     const int column = vertex / surface.seeds, seed = vertex % surface.seeds;
     const int row = tr_column_start(&surface, column) + seed;
-    const tr_double3 position = tr_position_load(ring, surface.width, row);
+    const tr_double3 position = tr_position_load(particles, surface.width, row);
     const uchar own_status = ring_status[row];
 
-    tr_float3 spokes[TR_SPOKES];
-    int present = own_status == TR_MOVING ? reach[seed] : 0;
+    tr_float3 neighbors[TR_NEIGHBORS];
+    int present = own_status == TR_MOVING ? connected[seed] : 0;
 #pragma unroll
-    for (int k = 0; k < TR_SPOKES; k++) {
-        const int other_column = column + tr_spoke_down(k);
+    for (int k = 0; k < TR_NEIGHBORS; k++) {
+        const int other_column = column + tr_neighbor_down(k);
         const bool exists = present & 1 << k && other_column >= 0 && other_column < surface.columns;
         const int other =
-            exists ? tr_column_start(&surface, other_column) + seed + tr_spoke_across(k) : row;
-        spokes[k] =
-            tr_surface_edge(&surface, position, tr_position_load(ring, surface.width, other));
+            exists ? tr_column_start(&surface, other_column) + seed + tr_neighbor_across(k) : row;
+        neighbors[k] =
+            tr_surface_edge(&surface, position, tr_position_load(particles, surface.width, other));
         if (!exists || ring_status[other] != TR_MOVING)
             present &= ~(1 << k);
     }
-    const int triangles = tr_triangles_of_spokes(present);
+    const int triangles = tr_triangles_of_neighbors(present);
     const tr_shading shading =
-        tr_shade_vertex(&surface, (tr_view_kind)surface.view_kind, position, spokes, triangles);
+        tr_shade_vertex(&surface, (tr_view_kind)surface.view_kind, position, neighbors, triangles);
     const double age = tr_column_age(&surface, column);
 
     tr_position_store(positions, surface.width, vertex, position);

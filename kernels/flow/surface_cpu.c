@@ -1,5 +1,6 @@
-// The ring is unrolled into an array for each axis, where a spoke is a fixed distance from its
-// vertex. Shading then vectorises along the vertices, whatever the number of seeds.
+// The circular buffer is unrolled into an array for each axis, where a neighbour is a fixed
+// distance from its vertex. Shading then vectorises along the vertices, whatever the number of
+// seeds.
 #include "kernels/flow/surface_cpu.h"
 
 #include "kernels/common/simd.h"
@@ -9,29 +10,29 @@ enum { BLOCK = TR_SURFACE_BLOCK };
 // All but `starts` go by vertex.
 typedef struct {
     double *axes[3];
-    int32_t *reach;     // 0 for a vertex that has stopped, and in the margins
+    int32_t *connected; // 0 for a vertex that has stopped, and in the margins
     int32_t *starts;    // the number of triangles in each block, and then before it
-    uint8_t *triangles; // as from tr_triangles_of_spokes
+    uint8_t *triangles; // as from tr_triangles_of_neighbors
     int32_t vertices, padded;
-} sheet;
+} vertex_arrays;
 
-static sheet lay_sheet(const tr_surface_work *work) {
+static vertex_arrays lay_arrays(const tr_surface_work *work) {
     const int32_t margin = work->surface.seeds, vertices = work->surface.columns * margin;
     const int64_t padded = tr_surface_padded(vertices, margin);
     double *axes = work->scratch;
-    int32_t *reach = (int32_t *)(axes + 3 * padded);
-    return (sheet){{axes + margin, axes + padded + margin, axes + 2 * padded + margin},
-                   reach + margin,
-                   reach + padded,
-                   (uint8_t *)(reach + padded) + padded,
-                   vertices,
-                   (int32_t)padded};
+    int32_t *connected = (int32_t *)(axes + 3 * padded);
+    return (vertex_arrays){{axes + margin, axes + padded + margin, axes + 2 * padded + margin},
+                           connected + margin,
+                           connected + padded,
+                           (uint8_t *)(connected + padded) + padded,
+                           vertices,
+                           (int32_t)padded};
 }
 
-static void clear_sheet(const sheet *flat, int32_t first, int32_t end) {
+static void clear_arrays(const vertex_arrays *flat, int32_t first, int32_t end) {
     for (int axis = 0; axis < 3; axis++)
         memset(flat->axes[axis] + first, 0, (size_t)(end - first) * sizeof(double));
-    memset(flat->reach + first, 0, (size_t)(end - first) * sizeof(int32_t));
+    memset(flat->connected + first, 0, (size_t)(end - first) * sizeof(int32_t));
 }
 
 TR_INLINE void split_axes(const double *restrict positions, int32_t width, int32_t count,
@@ -43,10 +44,10 @@ TR_INLINE void split_axes(const double *restrict positions, int32_t width, int32
 }
 
 // Returns whether any of its vertices has stopped.
-static bool unroll_column(const tr_surface_work *work, const sheet *flat, int32_t column) {
+static bool unroll_column(const tr_surface_work *work, const vertex_arrays *flat, int32_t column) {
     const int32_t count = work->surface.seeds, width = work->surface.width;
     const int64_t from = tr_column_start(&work->surface, column), to = column * count;
-    const double *positions = work->ring.positions + from * width;
+    const double *positions = work->particles.positions + from * width;
     memcpy(work->mesh.positions + to * width, positions,
            (size_t)count * (size_t)width * sizeof(double));
     if (width == 3)
@@ -61,40 +62,40 @@ static bool unroll_column(const tr_surface_work *work, const sheet *flat, int32_
         ages[i] = age;
         seeds[i] = i;
     }
-    const uint8_t *status = work->ring.status + from, *seed_reach = work->reach;
-    int32_t *reach = flat->reach + to, stopped = 0;
+    const uint8_t *status = work->particles.status + from, *seed_connected = work->connected;
+    int32_t *connected = flat->connected + to, stopped = 0;
     memcpy(work->mesh.status + to, status, (size_t)count);
 #pragma omp simd reduction(| : stopped)
     for (int32_t i = 0; i < count; i++) {
-        reach[i] = seed_reach[i] * (status[i] == TR_MOVING);
+        connected[i] = seed_connected[i] * (status[i] == TR_MOVING);
         stopped |= status[i];
     }
     return stopped;
 }
 
-TR_INLINE tr_double3 vertex_at(const sheet *flat, int64_t vertex) {
+TR_INLINE tr_double3 vertex_at(const vertex_arrays *flat, int64_t vertex) {
     return (tr_double3){{flat->axes[0][vertex], flat->axes[1][vertex], flat->axes[2][vertex]}};
 }
 
-TR_INLINE void shade_block(const tr_surface_work *work, tr_view_kind view_kind, sheet flat,
+TR_INLINE void shade_block(const tr_surface_work *work, tr_view_kind view_kind, vertex_arrays flat,
                            int64_t first) {
     const tr_surface surface = work->surface;
     float normals[3][BLOCK], alphas[BLOCK], shapes[BLOCK];
     int32_t triangles[BLOCK];
     for (int64_t i = 0; i < BLOCK; i++) {
         const tr_double3 position = vertex_at(&flat, first + i);
-        tr_float3 spokes[TR_SPOKES];
+        tr_float3 neighbors[TR_NEIGHBORS];
         int32_t present = 0;
 #pragma GCC unroll 6
-        for (int k = 0; k < TR_SPOKES; k++) {
+        for (int k = 0; k < TR_NEIGHBORS; k++) {
             const int64_t other =
-                first + i + (int64_t)tr_spoke_down(k) * surface.seeds + tr_spoke_across(k);
-            spokes[k] = tr_surface_edge(&surface, position, vertex_at(&flat, other));
-            present |= flat.reach[other] ? 1 << k : 0;
+                first + i + (int64_t)tr_neighbor_down(k) * surface.seeds + tr_neighbor_across(k);
+            neighbors[k] = tr_surface_edge(&surface, position, vertex_at(&flat, other));
+            present |= flat.connected[other] ? 1 << k : 0;
         }
-        triangles[i] = tr_triangles_of_spokes(present & flat.reach[first + i]);
+        triangles[i] = tr_triangles_of_neighbors(present & flat.connected[first + i]);
         const tr_shading shading =
-            tr_shade_vertex(&surface, view_kind, position, spokes, triangles[i]);
+            tr_shade_vertex(&surface, view_kind, position, neighbors, triangles[i]);
         normals[0][i] = shading.normal.x;
         normals[1][i] = shading.normal.y;
         normals[2][i] = shading.normal.z;
@@ -119,10 +120,10 @@ TR_INLINE void shade_block(const tr_surface_work *work, tr_view_kind view_kind, 
 }
 
 static bool shade(const tr_surface_work *work) {
-    const sheet flat = lay_sheet(work);
+    const vertex_arrays flat = lay_arrays(work);
     const int32_t margin = work->surface.seeds;
-    clear_sheet(&flat, -margin, 0);
-    clear_sheet(&flat, flat.vertices, flat.padded - margin);
+    clear_arrays(&flat, -margin, 0);
+    clear_arrays(&flat, flat.vertices, flat.padded - margin);
     bool has_stopped = false;
 #pragma omp parallel num_threads(work->threads) if (flat.vertices > 2 * BLOCK)
     {
@@ -143,7 +144,7 @@ static bool shade(const tr_surface_work *work) {
 }
 
 static int64_t list_triangles(const tr_surface_work *work, int64_t *triangles) {
-    const sheet flat = lay_sheet(work);
+    const vertex_arrays flat = lay_arrays(work);
     const int32_t seeds = work->surface.seeds;
     int32_t total = 0;
     for (int32_t block = 0; block * BLOCK < flat.vertices; block++) {

@@ -15,14 +15,15 @@ typedef struct {
 
 typedef struct {
     tr_surface surface;
-    const uint8_t *reach; // for each seed, the spokes that do not cross a break
-    tr_particles ring;
+    const uint8_t *connected; // for each seed, the neighbours that do not cross a break
+    tr_particles particles;
     tr_surface_mesh mesh;
     void *scratch; // tr_surface_scratch_bytes() of them
     int threads;
 } tr_surface_work;
 
-// The vertices, a margin at either end for the spokes to fall in, and room for a last whole block.
+// The vertices, a margin at either end for the neighbours to fall in, and room for a last whole
+// block.
 static inline int64_t tr_surface_padded(int64_t vertices, int64_t seeds) {
     return (vertices + 2 * seeds) / TR_SURFACE_BLOCK * TR_SURFACE_BLOCK + 2 * TR_SURFACE_BLOCK + 16;
 }

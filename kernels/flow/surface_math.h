@@ -1,7 +1,8 @@
-// A streak surface: a ring of columns of particles, and the mesh and the opacity that it gives.
+// A streak surface: a circular buffer of columns of particles, and the mesh that it gives, with
+// the opacity of a smoke surface (von Funck 2008, chapter 7).
 //
 // The mesh has its columns from the youngest to the oldest. With n seeds, vertex v has six
-// neighbours, its spokes, and two spokes that follow each other make a triangle with it:
+// neighbours, its one-ring, and two that follow each other make a triangle with it:
 //
 //                  v - n    v - n + 1           3  2
 //     v - 1        v        v + 1            4  v  1
@@ -28,25 +29,30 @@ typedef struct {
     float curvature;     // b
     int32_t view_kind;
     int32_t seeds, width;
-    int32_t slots, youngest_slot; // columns in the ring, and where the mesh starts in it
-    int32_t columns, unused;      // those that have been released
+    int32_t slots,
+        youngest_slot;       // columns in the circular buffer, and where the mesh starts in it
+    int32_t columns, unused; // those that have been released
 } tr_surface;
 
-enum { TR_SPOKES = 6 };
+enum { TR_NEIGHBORS = 6 };
 
-// The spokes that stay on their side of a break in the seed curve, by where it is.
-enum { TR_SPOKES_ALONG = 1 | 8, TR_SPOKES_TO_NEXT = 2 | 4, TR_SPOKES_TO_PREVIOUS = 16 | 32 };
+// The neighbours that stay on their side of a break in the seed curve, by where it is.
+enum {
+    TR_NEIGHBORS_ALONG = 1 | 8,
+    TR_NEIGHBORS_TO_NEXT = 2 | 4,
+    TR_NEIGHBORS_TO_PREVIOUS = 16 | 32
+};
 
 // In columns, and in seeds.
-TR_MATH int tr_spoke_down(int spoke) {
-    return spoke == 0 || spoke == 5 ? 1 : spoke == 2 || spoke == 3 ? -1 : 0;
+TR_MATH int tr_neighbor_down(int neighbor) {
+    return neighbor == 0 || neighbor == 5 ? 1 : neighbor == 2 || neighbor == 3 ? -1 : 0;
 }
 
-TR_MATH int tr_spoke_across(int spoke) {
-    return spoke == 1 || spoke == 2 ? 1 : spoke >= 4 ? -1 : 0;
+TR_MATH int tr_neighbor_across(int neighbor) {
+    return neighbor == 1 || neighbor == 2 ? 1 : neighbor >= 4 ? -1 : 0;
 }
 
-// The first row in the ring of one of the mesh's columns.
+// The first row in the circular buffer of one of the mesh's columns.
 TR_MATH int32_t tr_column_start(const tr_surface *surface, int32_t column) {
     const int32_t past_end = surface->youngest_slot - surface->slots + column;
     return (past_end < 0 ? past_end + surface->slots : past_end) * surface->seeds;
@@ -94,9 +100,10 @@ TR_MATH float tr_most(float a, float b) {
     return a > b ? a : b;
 }
 
-// Bit k is for the triangle of spokes k and k + 1, given a bit for each spoke that has a vertex.
-TR_MATH int32_t tr_triangles_of_spokes(int32_t spokes) {
-    return spokes & (spokes >> 1 | (spokes & 1) << 5);
+// Bit k is for the triangle of neighbours k and k + 1, given a bit for each neighbour that has a
+// vertex.
+TR_MATH int32_t tr_triangles_of_neighbors(int32_t neighbors) {
+    return neighbors & (neighbors >> 1 | (neighbors & 1) << 5);
 }
 
 typedef struct {
@@ -108,7 +115,7 @@ typedef struct {
 // Everything is compared as a square, which leaves one root to take for each term. `view_kind` is
 // the surface's own, passed apart so that a caller can make it a constant.
 TR_MATH tr_shading tr_shade_vertex(const tr_surface *surface, tr_view_kind view_kind,
-                                   tr_double3 position, const tr_float3 spokes[TR_SPOKES],
+                                   tr_double3 position, const tr_float3 neighbors[TR_NEIGHBORS],
                                    int32_t triangles) {
     const tr_double3 view = {{surface->view[0], surface->view[1], surface->view[2]}};
     const tr_float3 ray =
@@ -118,9 +125,9 @@ TR_MATH tr_shading tr_shade_vertex(const tr_surface *surface, tr_view_kind view_
     tr_float3 sum = {0, 0, 0};
     float most_seen = 0, shape = 4 / 3.0f;
 #pragma GCC unroll 6
-    for (int k = 0; k < TR_SPOKES; k++) {
+    for (int k = 0; k < TR_NEIGHBORS; k++) {
         const bool exists = triangles & 1 << k;
-        const tr_float3 a = spokes[k], b = spokes[(k + 1) % TR_SPOKES];
+        const tr_float3 a = neighbors[k], b = neighbors[(k + 1) % TR_NEIGHBORS];
         const tr_float3 rim = {b.x - a.x, b.y - a.y, b.z - a.z}, twice_area = tr_float3_cross(a, b);
         const float aa = tr_float3_dot(a, a), bb = tr_float3_dot(b, b);
         const float area = tr_float3_dot(twice_area, twice_area),
@@ -138,9 +145,9 @@ TR_MATH tr_shading tr_shade_vertex(const tr_surface *surface, tr_view_kind view_
     const int32_t edges = triangles | triangles << 1 | triangles >> 5;
     float bend = 0;
 #pragma GCC unroll 6
-    for (int k = 0; k < TR_SPOKES; k++) {
-        const float rise = tr_float3_dot(normal, spokes[k]);
-        const float slope = rise * rise / tr_float3_dot(spokes[k], spokes[k]);
+    for (int k = 0; k < TR_NEIGHBORS; k++) {
+        const float rise = tr_float3_dot(normal, neighbors[k]);
+        const float slope = rise * rise / tr_float3_dot(neighbors[k], neighbors[k]);
         bend = tr_most(edges & 1 << k ? slope : 0, bend);
     }
     const float density = tr_least(2 * surface->density / sqrtf(most_seen), 1);

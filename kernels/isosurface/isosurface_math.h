@@ -1,6 +1,6 @@
-// Marching cubes on bits. A word stands for 32 nodes along x, so that the empty part of a field,
-// which is nearly all of it, is dismissed 32 cells at a time. Words run along x, y, z and then the
-// levels, and the output comes in their order.
+// Marching cubes (Lorensen and Cline 1987) on bits. A word stands for 32 nodes along x, so that the
+// empty part of a field, which is nearly all of it, is dismissed 32 cells at a time. Words run
+// along x, y, z and then the levels, and the output comes in their order.
 //
 // A node owns the cell, and the three edges, that start at it. Corner c of a cell is at
 // (c & 1, c >> 1 & 1, c >> 2), and the edge from it along an axis is numbered 8 axis + c.

@@ -1,7 +1,7 @@
 #include "pipeline/stages/flow/integrator.h"
 
 typedef struct {
-    tr_integrator journey;
+    tr_integrator integrator;
     int status_column;
     bool inherits_status;
     tr_batch *carried; // the other columns, and the elements
@@ -15,7 +15,7 @@ static tr_status plan(tr_stage *stage) {
     const tr_input *points = &stage->inputs[1];
     tr_layout *output = &stage->output;
     TR_TRY(tr_integrator_plan(stage));
-    TR_TRY(tr_integrator_plan_seeds(&state->journey, points));
+    TR_TRY(tr_integrator_plan_seeds(&state->integrator, points));
 
     *output = *points->layout;
     output->columns[TR_POSITION].type = TR_FLOAT64;
@@ -26,22 +26,22 @@ static tr_status plan(tr_stage *stage) {
     TR_TRY(tr_layout_put(output, (tr_column){"status", TR_UINT8, .width = 1}, stage->error));
     state->status_column = tr_layout_find(output, "status");
     stage->needs.splits = output->kind == TR_POINTS;
-    return tr_integrator_plan_frames(&state->journey, settings->every, points);
+    return tr_integrator_plan_frames(&state->integrator, settings->every, points);
 }
 
 static tr_status take_batch(tr_stage *stage, const tr_batch *batch) {
     advect_state *state = stage->state;
-    tr_particle_set *swarm = &state->journey.swarm;
+    tr_particle_set *set = &state->integrator.set;
     tr_placement placed;
-    TR_TRY(tr_integrator_place(&state->journey, batch, &placed));
+    TR_TRY(tr_integrator_place(&state->integrator, batch, &placed));
     for (int i = TR_POSITION + 1; i < batch->layout->column_count; i++) {
         const int64_t bytes = tr_column_bytes(&stage->output.columns[i]);
         const bool is_status = i == state->status_column;
         if (is_status && !state->inherits_status)
             continue;
         TR_TRY(
-            tr_buffer_copy(tr_particle_set_home(swarm),
-                           is_status ? swarm->arrays[TR_SWARM_STATUS] : state->carried->columns[i],
+            tr_buffer_copy(tr_particle_set_home(set),
+                           is_status ? set->arrays[TR_PARTICLE_STATUS] : state->carried->columns[i],
                            placed.to_row * bytes, batch->columns[i], placed.from_row * bytes,
                            placed.rows * bytes));
     }
@@ -53,48 +53,48 @@ static tr_status take_batch(tr_stage *stage, const tr_batch *batch) {
 
 static tr_status begin(tr_stage *stage) {
     advect_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
+    tr_integrator *integrator = &state->integrator;
     const tr_input *points = &stage->inputs[1];
-    tr_integrator_restart(journey);
-    TR_TRY(tr_integrator_make_swarm(journey, points,
-                                    tr_particle_set_row_bytes(journey->form) +
-                                        tr_layout_row_bytes(&stage->output)));
-    TR_TRY(tr_batch_create(&stage->context, journey->arena, &stage->output, journey->swarm.rows,
+    tr_integrator_restart(integrator);
+    TR_TRY(tr_integrator_make_particles(integrator, points,
+                                        tr_particle_set_row_bytes(integrator->form) +
+                                            tr_layout_row_bytes(&stage->output)));
+    TR_TRY(tr_batch_create(&stage->context, integrator->arena, &stage->output, integrator->set.rows,
                            true, &state->carried));
-    return tr_integrator_scan_seeds(journey, points, take_batch);
+    return tr_integrator_scan_seeds(integrator, points, take_batch);
 }
 
-// The last frame takes the swarm's own arrays.
-static tr_status fill_column(tr_integrator *journey, tr_batch *batch, int column,
+// The last frame takes the particle set's own arrays.
+static tr_status fill_column(tr_integrator *integrator, tr_batch *batch, int column,
                              tr_particle_set_array array) {
-    tr_context *home = tr_particle_set_home(&journey->swarm);
-    tr_buffer *values = journey->swarm.arrays[array];
-    return tr_integrator_is_over(journey) ? tr_batch_set_column(home, batch, column, values)
-                                          : tr_buffer_copy(home, batch->columns[column], 0, values,
-                                                           0, tr_buffer_bytes(values));
+    tr_context *home = tr_particle_set_home(&integrator->set);
+    tr_buffer *values = integrator->set.arrays[array];
+    return tr_integrator_is_over(integrator) ? tr_batch_set_column(home, batch, column, values)
+                                             : tr_buffer_copy(home, batch->columns[column], 0,
+                                                              values, 0, tr_buffer_bytes(values));
 }
 
 static tr_status advance(tr_stage *stage, bool *again) {
     advect_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
-    TR_TRY(tr_integrator_advance(journey, again));
+    tr_integrator *integrator = &state->integrator;
+    TR_TRY(tr_integrator_advance(integrator, again));
     if (*again)
         return TR_OK;
     tr_batch *batch;
-    TR_TRY(tr_stage_emit(stage, journey->swarm.rows, &batch));
+    TR_TRY(tr_stage_emit(stage, integrator->set.rows, &batch));
     TR_TRY(tr_batch_carry(&stage->context, batch, state->carried, changed_columns));
-    TR_TRY(fill_column(journey, batch, TR_POSITION, TR_SWARM_POSITIONS));
-    TR_TRY(fill_column(journey, batch, state->status_column, TR_SWARM_STATUS));
-    return tr_integrator_close(journey, 0, journey->swarm.rows, true);
+    TR_TRY(fill_column(integrator, batch, TR_POSITION, TR_PARTICLE_POSITIONS));
+    TR_TRY(fill_column(integrator, batch, state->status_column, TR_PARTICLE_STATUS));
+    return tr_integrator_close(integrator, 0, integrator->set.rows, true);
 }
 
 static const tr_port ports[] = {
-    TR_JOURNEY_PORT,
+    TR_INTEGRATOR_PORT,
     {"points", TR_POINTS | TR_MESH, .help = "What to move; a mesh makes a time surface."},
     {0},
 };
 
-static const tr_parameter parameters[] = {TR_JOURNEY_PARAMETERS, TR_JOURNEY_FRAMES, {0}};
+static const tr_parameter parameters[] = {TR_INTEGRATOR_PARAMETERS, TR_INTEGRATOR_FRAMES, {0}};
 
 const tr_op tr_advect_op = {
     .name = "advect",

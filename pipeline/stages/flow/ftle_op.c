@@ -6,13 +6,13 @@ extern const tr_source tr_ftle_source;
 enum { MOST_AXIS_NODES = 1 << 26 };
 
 typedef struct {
-    tr_integrator_settings journey;
+    tr_integrator_settings integrator;
     tr_integers resolution;
     tr_box box;
 } ftle_settings;
 
 typedef struct {
-    tr_integrator journey;
+    tr_integrator integrator;
     tr_ftle_lattice whole;   // of the whole team
     double *axes[3];         // its coordinates
     tr_ftle_lattice lattice; // this member's slab of it
@@ -37,8 +37,8 @@ static tr_status check_keys(const ftle_settings *settings, int dimensions, tr_er
 }
 
 // An axis with one node has a lattice node on either side, as far as the domain allows.
-static void flank(ftle_state *state, int axis, double at) {
-    const tr_axis *along = &state->journey.sampler.grid.axes[axis];
+static void add_side_nodes(ftle_state *state, int axis, double at) {
+    const tr_axis *along = &state->integrator.sampler.grid.axes[axis];
     const double step = 0.25 / along->per_length;
     int32_t count = 0;
     for (int side = -1; side <= 1; side++) {
@@ -76,7 +76,7 @@ static tr_status lay_axis(tr_stage *stage, int axis) {
                              (long long)nodes, tr_axis_name(axis));
     }
     if (nodes == 1)
-        flank(state, axis, (low + high) / 2);
+        add_side_nodes(state, axis, (low + high) / 2);
     tr_grid *grid = &stage->output.grid;
     grid->nodes[axis] = nodes;
     grid->axes[axis] = at + state->whole.margins[axis];
@@ -86,15 +86,15 @@ static tr_status lay_axis(tr_stage *stage, int axis) {
 
 static tr_status plan(tr_stage *stage) {
     ftle_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
+    tr_integrator *integrator = &state->integrator;
     TR_TRY(tr_integrator_plan(stage));
-    const tr_field_grid *field = &journey->sampler.grid;
+    const tr_field_grid *field = &integrator->sampler.grid;
     TR_TRY(check_keys(stage->settings, field->dimensions, stage->error));
-    if (journey->rules.duration == 0)
+    if (integrator->rules.duration == 0)
         return TR_REJECT(stage->error, "duration", "nothing stretches in no time; give 'duration'");
-    journey->form.width = field->dimensions;
+    integrator->form.width = field->dimensions;
 
-    state->whole = (tr_ftle_lattice){1 / journey->rules.duration,
+    state->whole = (tr_ftle_lattice){1 / integrator->rules.duration,
                                      {1, 1, 1},
                                      .nodes = {1, 1, 1},
                                      field->dimensions,
@@ -135,7 +135,7 @@ static tr_status cut_slab(tr_stage *stage) {
 
     double *table;
     const int64_t bytes = (slab->starts[2] + slab->counts[2]) * (int64_t)sizeof *table;
-    TR_TRY(tr_buffer_create(&stage->context, state->journey.arena, bytes, &state->coordinates));
+    TR_TRY(tr_buffer_create(&stage->context, state->integrator.arena, bytes, &state->coordinates));
     TR_TRY(tr_buffer_map(&stage->context, state->coordinates, TR_WRITE, &table));
     for (int axis = 0; axis < 3; axis++)
         for (int32_t i = 0; i < slab->counts[axis]; i++)
@@ -145,46 +145,46 @@ static tr_status cut_slab(tr_stage *stage) {
 
 static tr_status begin(tr_stage *stage) {
     ftle_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
-    tr_particle_set *swarm = &journey->swarm;
-    tr_integrator_restart(journey);
+    tr_integrator *integrator = &state->integrator;
+    tr_particle_set *set = &integrator->set;
+    tr_integrator_restart(integrator);
     TR_TRY(cut_slab(stage));
-    TR_TRY(tr_particle_set_create(stage, journey->arena, journey->form,
+    TR_TRY(tr_particle_set_create(stage, integrator->arena, integrator->form,
                                   product_of(state->lattice.counts),
-                                  tr_particle_set_row_bytes(journey->form), swarm));
-    tr_context *home = tr_particle_set_home(swarm);
+                                  tr_particle_set_row_bytes(integrator->form), set));
+    tr_context *home = tr_particle_set_home(set);
     if (tr_on_opencl(home)) {
         tr_program *program;
         TR_TRY(tr_program_get(home, &tr_ftle_source, &program, TR_NO_OPTIONS));
-        return TR_LAUNCH(home, program, "seed_lattice", swarm->rows, TR_VALUE(state->lattice),
-                         TR_VALUE(swarm->rows), TR_IN(state->coordinates),
-                         TR_OUT(swarm->arrays[TR_SWARM_POSITIONS]));
+        return TR_LAUNCH(home, program, "seed_lattice", set->rows, TR_VALUE(state->lattice),
+                         TR_VALUE(set->rows), TR_IN(state->coordinates),
+                         TR_OUT(set->arrays[TR_PARTICLE_POSITIONS]));
     }
     const double *coordinates;
     double *positions;
     TR_TRY(tr_buffer_map(home, state->coordinates, TR_READ, &coordinates));
-    TR_TRY(tr_buffer_map(home, swarm->arrays[TR_SWARM_POSITIONS], TR_WRITE, &positions));
+    TR_TRY(tr_buffer_map(home, set->arrays[TR_PARTICLE_POSITIONS], TR_WRITE, &positions));
     TR_SIMD_PICK(tr_ftle_kernels, home->simd)
         ->seed(state->lattice, coordinates, positions, home->threads);
     return TR_OK;
 }
 
 static tr_status find_exponents(ftle_state *state, tr_batch *field) {
-    tr_particle_set *swarm = &state->journey.swarm;
-    tr_context *home = tr_particle_set_home(swarm);
+    tr_particle_set *set = &state->integrator.set;
+    tr_context *home = tr_particle_set_home(set);
     if (tr_on_opencl(home)) {
         tr_program *program;
         TR_TRY(tr_program_get(home, &tr_ftle_source, &program, TR_NO_OPTIONS));
         return TR_LAUNCH(home, program, "find_exponents", field->rows, TR_VALUE(state->lattice),
                          TR_VALUE(field->rows), TR_IN(state->coordinates),
-                         TR_IN(swarm->arrays[TR_SWARM_POSITIONS]),
-                         TR_IN(swarm->arrays[TR_SWARM_STATUS]), TR_OUT(field->columns[0]));
+                         TR_IN(set->arrays[TR_PARTICLE_POSITIONS]),
+                         TR_IN(set->arrays[TR_PARTICLE_STATUS]), TR_OUT(field->columns[0]));
     }
     const double *coordinates;
     tr_particles particles;
     double *exponents;
     TR_TRY(tr_buffer_map(home, state->coordinates, TR_READ, &coordinates));
-    TR_TRY(tr_particle_set_map(swarm, TR_READ, &particles));
+    TR_TRY(tr_particle_set_map(set, TR_READ, &particles));
     TR_TRY(tr_buffer_map(home, field->columns[0], TR_WRITE, &exponents));
     TR_SIMD_PICK(tr_ftle_kernels, home->simd)
         ->find_exponents(state->lattice, coordinates, &particles, exponents, home->threads);
@@ -194,7 +194,7 @@ static tr_status find_exponents(ftle_state *state, tr_batch *field) {
 static tr_status advance(tr_stage *stage, bool *again) {
     ftle_state *state = stage->state;
     const tr_ftle_lattice *slab = &state->lattice;
-    TR_TRY(tr_integrator_advance(&state->journey, again));
+    TR_TRY(tr_integrator_advance(&state->integrator, again));
     if (*again)
         return TR_OK;
     tr_batch *field;
@@ -205,13 +205,13 @@ static tr_status advance(tr_stage *stage, bool *again) {
     const int last = slab->dimensions - 1;
     const int64_t layer = (int64_t)slab->counts[0] * (last == 2 ? slab->counts[1] : 1);
     const int64_t first = field->rows > 0 ? layer * slab->margins[last] : 0;
-    return tr_integrator_close(&state->journey, first, first + layer * slab->nodes[last], true);
+    return tr_integrator_close(&state->integrator, first, first + layer * slab->nodes[last], true);
 }
 
-static const tr_port ports[] = {TR_JOURNEY_PORT, {0}};
+static const tr_port ports[] = {TR_INTEGRATOR_PORT, {0}};
 
 static const tr_parameter parameters[] = {
-    TR_JOURNEY_PARAMETERS,
+    TR_INTEGRATOR_PARAMETERS,
     {TR_KEY(ftle_settings, resolution), TR_TAKES_INTEGERS,
      "The nodes along every axis, or along each; as many as the field has if left out.",
      .range = TR_BETWEEN(1, MOST_AXIS_NODES), .most = 3},

@@ -8,49 +8,49 @@ enum { DEFAULT_STEPS = 500, MOST_FRAMES = 10000000 };
 #define DEFAULT_TOLERANCE 1e-7
 
 // Sets the start, the direction and the duration.
-static tr_status plan_span(tr_integrator *journey, const tr_integrator_settings *settings) {
-    const tr_sampler *sampler = &journey->sampler;
+static tr_status plan_span(tr_integrator *integrator, const tr_integrator_settings *settings) {
+    const tr_sampler *sampler = &integrator->sampler;
     const bool is_steady = tr_sampler_is_steady(sampler), has_end = !is_steady && !settings->frozen;
     double duration = settings->duration;
-    journey->start = duration < 0 && has_end ? tr_sampler_end(sampler) : 0;
+    integrator->start = duration < 0 && has_end ? tr_sampler_end(sampler) : 0;
     if (settings->start)
-        TR_TRY(tr_sampler_read_start(sampler, settings->start, &journey->start));
-    TR_TRY(tr_sampler_check_time(sampler, journey->start, "start"));
+        TR_TRY(tr_sampler_read_start(sampler, settings->start, &integrator->start));
+    TR_TRY(tr_sampler_check_time(sampler, integrator->start, "start"));
     if (isnan(duration) && !has_end)
-        return TR_REJECT(journey->stage->error, "duration",
+        return TR_REJECT(integrator->stage->error, "duration",
                          "a %s field has no end to run to; give 'duration'",
                          is_steady ? "steady" : "frozen");
     if (isnan(duration))
-        duration = fmax(tr_sampler_end(sampler) - journey->start, 0);
+        duration = fmax(tr_sampler_end(sampler) - integrator->start, 0);
     if (has_end)
-        TR_TRY(tr_sampler_check_time(sampler, journey->start + duration, "duration"));
-    journey->rules.direction = duration < 0 ? -1 : 1;
-    journey->rules.duration = fabs(duration);
+        TR_TRY(tr_sampler_check_time(sampler, integrator->start + duration, "duration"));
+    integrator->rules.direction = duration < 0 ? -1 : 1;
+    integrator->rules.duration = fabs(duration);
     return TR_OK;
 }
 
-static tr_status check_interval(tr_integrator *journey, double interval, const char *key) {
-    tr_leg *rules = &journey->rules;
-    if (rules->duration / interval > MOST_STEPS || !isfinite(1 / interval))
-        return TR_REJECT(journey->stage->error, key,
+static tr_status check_period(tr_integrator *integrator, double period, const char *key) {
+    tr_interval *rules = &integrator->rules;
+    if (rules->duration / period > MOST_STEPS || !isfinite(1 / period))
+        return TR_REJECT(integrator->stage->error, key,
                          "this makes %.3g steps, and the limit is %g; raise '%s'",
-                         rules->duration / interval, MOST_STEPS, key);
-    const double shortest = rules->duration > 0 ? fmin(interval, rules->duration) : interval;
+                         rules->duration / period, MOST_STEPS, key);
+    const double shortest = rules->duration > 0 ? fmin(period, rules->duration) : period;
     rules->slack = fmin(rules->slack, 1e-9 * shortest + 8 * DBL_EPSILON * rules->duration);
     return TR_OK;
 }
 
 tr_status tr_integrator_plan(tr_stage *stage) {
     const tr_integrator_settings *settings = stage->settings;
-    tr_integrator *journey = stage->state;
-    tr_leg *rules = &journey->rules;
-    journey->stage = stage;
-    TR_TRY(tr_sampler_plan(stage, &stage->inputs[0], &journey->sampler));
-    journey->sampler.is_frozen = settings->frozen;
-    TR_TRY(plan_span(journey, settings));
+    tr_integrator *integrator = stage->state;
+    tr_interval *rules = &integrator->rules;
+    integrator->stage = stage;
+    TR_TRY(tr_sampler_plan(stage, &stage->inputs[0], &integrator->sampler));
+    integrator->sampler.is_frozen = settings->frozen;
+    TR_TRY(plan_span(integrator, settings));
 
-    journey->form.is_adaptive = settings->method == RK45;
-    if (!journey->form.is_adaptive && !isnan(settings->tolerance))
+    integrator->form.is_adaptive = settings->method == RK45;
+    if (!integrator->form.is_adaptive && !isnan(settings->tolerance))
         return TR_REJECT(stage->error, "tolerance",
                          "fixed steps have no 'tolerance'; set 'method: rk45', or remove it");
     rules->tolerance = isnan(settings->tolerance) ? DEFAULT_TOLERANCE : settings->tolerance;
@@ -61,56 +61,57 @@ tr_status tr_integrator_plan(tr_stage *stage) {
     }
     rules->per_dt = 1 / rules->dt;
     rules->slack = INFINITY;
-    TR_TRY(check_interval(journey, rules->dt, "dt"));
+    TR_TRY(check_period(integrator, rules->dt, "dt"));
     rules->cut = rules->duration + rules->dt; // never
     rules->per_cut = 1 / rules->cut;
 
     stage->needs.samples_backward = rules->direction < 0;
     stage->needs.opencl.wants_allowance = true;
-    return tr_arena_nest(&stage->arena, &journey->arena, stage->error);
+    return tr_arena_nest(&stage->arena, &integrator->arena, stage->error);
 }
 
-tr_status tr_integrator_plan_seeds(tr_integrator *journey, const tr_input *seeds) {
+tr_status tr_integrator_plan_seeds(tr_integrator *integrator, const tr_input *seeds) {
     const int width = tr_layout_dimensions(seeds->layout);
-    const int least = journey->sampler.grid.dimensions;
-    tr_stage *stage = journey->stage;
+    const int least = integrator->sampler.grid.dimensions;
+    tr_stage *stage = integrator->stage;
     if (width < least || width > 3)
         return TR_REJECT(stage->error, seeds->port->name,
                          "the points of '%s' are %d-D and the field is %d-D; give them %s "
                          "coordinates",
                          seeds->name, width, least, least == 2 ? "2 or 3" : "3");
-    if (journey->form.width > 0 && width != journey->form.width)
+    if (integrator->form.width > 0 && width != integrator->form.width)
         return TR_REJECT(stage->error, seeds->port->name,
                          "the points of '%s' are %d-D and those before them %d-D; make them alike",
-                         seeds->name, width, journey->form.width);
-    journey->form.width = width;
+                         seeds->name, width, integrator->form.width);
+    integrator->form.width = width;
     if (!seeds->layout->rows_are_exact && seeds->port->access == TR_STREAMED)
         stage->needs.passes = 2; // the first counts them
     return TR_OK;
 }
 
-tr_status tr_integrator_plan_cuts(tr_integrator *journey, double interval, const char *key) {
-    journey->rules.cut = interval;
-    journey->rules.per_cut = 1 / interval;
-    return check_interval(journey, interval, key);
+tr_status tr_integrator_plan_cuts(tr_integrator *integrator, double period, const char *key) {
+    integrator->rules.cut = period;
+    integrator->rules.per_cut = 1 / period;
+    return check_period(integrator, period, key);
 }
 
-int64_t tr_integrator_count_moments(const tr_integrator *journey, int64_t every) {
-    const tr_leg *rules = &journey->rules;
+int64_t tr_integrator_count_outputs(const tr_integrator *integrator, int64_t every) {
+    const tr_interval *rules = &integrator->rules;
     const double intervals = (rules->duration - rules->slack) / ((double)every * rules->dt);
     return 1 + (rules->duration > 0 ? (int64_t)fmax(ceil(intervals), 1) : 0);
 }
 
-static double time_of_frame(const tr_integrator *journey, int64_t frame) {
-    const tr_stage *stage = journey->stage;
+static double time_of_frame(const tr_integrator *integrator, int64_t frame) {
+    const tr_stage *stage = integrator->stage;
     const tr_integrator_settings *settings = stage->settings;
     return stage->needs.is_sequential && frame < stage->output.series.count - 1
-               ? (double)(frame * settings->every) * journey->rules.dt
-               : journey->rules.duration;
+               ? (double)(frame * settings->every) * integrator->rules.dt
+               : integrator->rules.duration;
 }
 
-tr_status tr_integrator_plan_frames(tr_integrator *journey, int64_t every, const tr_input *seeds) {
-    tr_stage *stage = journey->stage;
+tr_status tr_integrator_plan_frames(tr_integrator *integrator, int64_t every,
+                                    const tr_input *seeds) {
+    tr_stage *stage = integrator->stage;
     tr_series *series = &stage->output.series;
     *series = seeds->layout->series;
     if (every == 0)
@@ -120,10 +121,10 @@ tr_status tr_integrator_plan_frames(tr_integrator *journey, int64_t every, const
             stage->error, "every",
             "'%s' is a series already, so each of its frames gives one; remove 'every'",
             seeds->name);
-    *series = journey->sampler.input->layout->series;
+    *series = integrator->sampler.input->layout->series;
     if (series->has_calendar && series->count > 0)
         series->epoch += series->times[0];
-    series->count = tr_integrator_count_moments(journey, every);
+    series->count = tr_integrator_count_outputs(integrator, every);
     if (series->count > MOST_FRAMES)
         return TR_REJECT(stage->error, "every",
                          "%lld frames are more than the limit of %d; raise 'every'",
@@ -132,7 +133,8 @@ tr_status tr_integrator_plan_frames(tr_integrator *journey, int64_t every, const
     double *times;
     TR_TRY(TR_ALLOCATE(&stage->arena, times, series->count, stage->error));
     for (int64_t frame = 0; frame < series->count; frame++) {
-        times[frame] = journey->start + journey->rules.direction * time_of_frame(journey, frame);
+        times[frame] =
+            integrator->start + integrator->rules.direction * time_of_frame(integrator, frame);
         if (frame > 0 && times[frame] == times[frame - 1])
             return TR_REJECT(stage->error, "every",
                              "frames this close cannot be told apart at time %g; raise 'every'",
@@ -142,113 +144,117 @@ tr_status tr_integrator_plan_frames(tr_integrator *journey, int64_t every, const
     return TR_OK;
 }
 
-int64_t tr_integrator_seed_frame(const tr_integrator *journey, const tr_input *seeds) {
-    return seeds->layout->series.count > 1 ? journey->stage->frame : 0;
+int64_t tr_integrator_seed_frame(const tr_integrator *integrator, const tr_input *seeds) {
+    return seeds->layout->series.count > 1 ? integrator->stage->frame : 0;
 }
 
-void tr_integrator_restart(tr_integrator *journey) {
-    tr_arena_clear(journey->arena);
-    tr_sampler_release(&journey->sampler);
-    journey->elapsed = 0;
+void tr_integrator_restart(tr_integrator *integrator) {
+    tr_arena_clear(integrator->arena);
+    tr_sampler_release(&integrator->sampler);
+    integrator->elapsed = 0;
 }
 
 static tr_status count_seeds(tr_stage *stage, const tr_batch *batch) {
-    tr_integrator *journey = stage->state;
-    journey->seed_count += batch->rows;
+    tr_integrator *integrator = stage->state;
+    integrator->seed_count += batch->rows;
     return TR_OK;
 }
 
-tr_status tr_integrator_scan_seeds(tr_integrator *journey, const tr_input *seeds,
+tr_status tr_integrator_scan_seeds(tr_integrator *integrator, const tr_input *seeds,
                                    tr_visitor *visit) {
-    return tr_stage_scan(journey->stage, seeds, tr_integrator_seed_frame(journey, seeds), visit);
+    return tr_stage_scan(integrator->stage, seeds, tr_integrator_seed_frame(integrator, seeds),
+                         visit);
 }
 
-tr_status tr_integrator_make_swarm(tr_integrator *journey, const tr_input *seeds,
-                                   int64_t row_bytes) {
-    journey->seed_count = seeds->layout->rows_are_exact ? seeds->layout->most_rows : 0;
+tr_status tr_integrator_make_particles(tr_integrator *integrator, const tr_input *seeds,
+                                       int64_t row_bytes) {
+    integrator->seed_count = seeds->layout->rows_are_exact ? seeds->layout->most_rows : 0;
     if (!seeds->layout->rows_are_exact)
-        TR_TRY(tr_integrator_scan_seeds(journey, seeds, count_seeds));
+        TR_TRY(tr_integrator_scan_seeds(integrator, seeds, count_seeds));
     int64_t end;
-    tr_stage_portion(journey->stage, journey->seed_count, &journey->first_seed, &end);
-    return tr_particle_set_create(journey->stage, journey->arena, journey->form,
-                                  end - journey->first_seed, row_bytes, &journey->swarm);
+    tr_stage_portion(integrator->stage, integrator->seed_count, &integrator->first_seed, &end);
+    return tr_particle_set_create(integrator->stage, integrator->arena, integrator->form,
+                                  end - integrator->first_seed, row_bytes, &integrator->set);
 }
 
-tr_status tr_integrator_place(tr_integrator *journey, const tr_batch *batch, tr_placement *placed) {
-    const int64_t first = TR_MAX(batch->first_row, journey->first_seed);
+tr_status tr_integrator_place(tr_integrator *integrator, const tr_batch *batch,
+                              tr_placement *placed) {
+    const int64_t first = TR_MAX(batch->first_row, integrator->first_seed);
     const int64_t end =
-        TR_MIN(batch->first_row + batch->rows, journey->first_seed + journey->swarm.rows);
+        TR_MIN(batch->first_row + batch->rows, integrator->first_seed + integrator->set.rows);
     *placed = (tr_placement){0};
     if (end <= first)
         return TR_OK;
-    *placed = (tr_placement){first - batch->first_row, first - journey->first_seed, end - first};
-    return tr_particle_set_place(&journey->swarm, placed->to_row, batch, placed->from_row,
+    *placed = (tr_placement){first - batch->first_row, first - integrator->first_seed, end - first};
+    return tr_particle_set_place(&integrator->set, placed->to_row, batch, placed->from_row,
                                  placed->rows);
 }
 
-double tr_integrator_target(const tr_integrator *journey) {
-    return time_of_frame(journey, journey->stage->frame);
+double tr_integrator_target(const tr_integrator *integrator) {
+    return time_of_frame(integrator, integrator->stage->frame);
 }
 
-static double field_time(const tr_integrator *journey, double elapsed) {
-    return journey->start + (journey->sampler.is_frozen ? 0 : journey->rules.direction * elapsed);
+static double field_time(const tr_integrator *integrator, double elapsed) {
+    return integrator->start +
+           (integrator->sampler.is_frozen ? 0 : integrator->rules.direction * elapsed);
 }
 
-static tr_status seek(tr_integrator *journey, bool *fetched) {
-    const double time = field_time(journey, journey->elapsed + journey->rules.slack);
-    return tr_sampler_seek(&journey->sampler, time, fetched);
+static tr_status seek(tr_integrator *integrator, bool *fetched) {
+    const double time = field_time(integrator, integrator->elapsed + integrator->rules.slack);
+    return tr_sampler_seek(&integrator->sampler, time, fetched);
 }
 
-// A leg ends where it does whatever the number of particles, so that their steps are the same in a
-// batch or a team.
-tr_status tr_integrator_next_leg(tr_integrator *journey, double target, tr_leg *leg,
-                                 bool *fetched) {
-    const tr_sampler *sampler = &journey->sampler;
-    TR_TRY(seek(journey, fetched));
-    *leg = journey->rules;
-    leg->from = journey->elapsed;
-    leg->to = target;
-    leg->blend = tr_sampler_blend(sampler, field_time(journey, leg->from));
-    leg->blend_rate = tr_sampler_blend_rate(sampler) * leg->direction;
+// An interval ends where it does whatever the number of particles, so that their steps are the same
+// in a batch or a team.
+tr_status tr_integrator_next_interval(tr_integrator *integrator, double target,
+                                      tr_interval *interval, bool *fetched) {
+    const tr_sampler *sampler = &integrator->sampler;
+    TR_TRY(seek(integrator, fetched));
+    *interval = integrator->rules;
+    interval->from = integrator->elapsed;
+    interval->to = target;
+    interval->blend = tr_sampler_blend(sampler, field_time(integrator, interval->from));
+    interval->blend_rate = tr_sampler_blend_rate(sampler) * interval->direction;
 
-    const double longest = TR_MOST_STEPS * fmin(leg->dt, leg->cut);
+    const double longest = TR_MOST_STEPS * fmin(interval->dt, interval->cut);
     double ends[2] = {INFINITY, INFINITY};
-    if (!journey->form.is_adaptive)
-        ends[0] = (floor((leg->from + leg->slack) / longest) + 1) * longest;
-    if (leg->blend_rate != 0)
-        ends[1] = leg->direction *
-                  (tr_sampler_time(sampler, sampler->frames[leg->direction > 0]) - journey->start);
+    if (!integrator->form.is_adaptive)
+        ends[0] = (floor((interval->from + interval->slack) / longest) + 1) * longest;
+    if (interval->blend_rate != 0)
+        ends[1] = interval->direction *
+                  (tr_sampler_time(sampler, sampler->frames[interval->direction > 0]) -
+                   integrator->start);
     for (int i = 0; i < TR_COUNT(ends); i++)
-        if (ends[i] > leg->from + leg->slack && !tr_leg_is_over(leg, ends[i]))
-            leg->to = ends[i];
+        if (ends[i] > interval->from + interval->slack && !tr_interval_is_over(interval, ends[i]))
+            interval->to = ends[i];
     return TR_OK;
 }
 
-tr_status tr_integrator_advance(tr_integrator *journey, bool *again) {
-    const double target = tr_integrator_target(journey);
+tr_status tr_integrator_advance(tr_integrator *integrator, bool *again) {
+    const double target = tr_integrator_target(integrator);
     do {
-        tr_leg leg;
-        TR_TRY(tr_integrator_next_leg(journey, target, &leg, again));
+        tr_interval interval;
+        TR_TRY(tr_integrator_next_interval(integrator, target, &interval, again));
         if (*again)
             return TR_OK;
-        TR_TRY(tr_particle_set_move(&journey->swarm, &journey->sampler, leg));
-        journey->elapsed = leg.to;
+        TR_TRY(tr_particle_set_move(&integrator->set, &integrator->sampler, interval));
+        integrator->elapsed = interval.to;
         // The device is still at work, so this is the time to read the next slice.
-        if (!tr_integrator_is_over(journey))
-            TR_TRY(seek(journey, again));
-        TR_TRY(tr_stage_poll(journey->stage));
-    } while (journey->elapsed < target && !*again);
-    *again = journey->elapsed < target;
+        if (!tr_integrator_is_over(integrator))
+            TR_TRY(seek(integrator, again));
+        TR_TRY(tr_stage_poll(integrator->stage));
+    } while (integrator->elapsed < target && !*again);
+    *again = integrator->elapsed < target;
     return TR_OK;
 }
 
-tr_status tr_integrator_close(tr_integrator *journey, int64_t first, int64_t end, bool warns) {
-    tr_stage *stage = journey->stage;
+tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end, bool warns) {
+    tr_stage *stage = integrator->stage;
     int64_t counts[3];
-    if (!tr_integrator_is_over(journey))
+    if (!tr_integrator_is_over(integrator))
         return TR_OK;
-    TR_TRY(tr_particle_set_count(&journey->swarm, first, end, counts));
-    tr_integrator_restart(journey);
+    TR_TRY(tr_particle_set_count(&integrator->set, first, end, counts));
+    tr_integrator_restart(integrator);
     TR_TRY(tr_stage_total(stage, counts, TR_COUNT(counts)));
     tr_stage_report(stage, "left_domain", (double)counts[TR_LEFT_DOMAIN]);
     tr_stage_report(stage, "met_missing", (double)counts[TR_MET_MISSING]);

@@ -1,5 +1,5 @@
-// What the stages that move particles share: their span of time, its steps and frames, and the walk
-// along it from one pair of the field's slices to the next.
+// What the stages that move particles share: their span of time, its steps and frames, and its
+// division into intervals, each of which lies between two of the field's slices.
 //
 // Such a stage has `field` as its first port. Its settings start with a tr_integrator_settings, and
 // its state with a tr_integrator.
@@ -16,28 +16,28 @@ typedef struct {
     bool frozen;
 } tr_integrator_settings;
 
-#define TR_JOURNEY_KEY(member) TR_KEY(tr_integrator_settings, member)
+#define TR_INTEGRATOR_KEY(member) TR_KEY(tr_integrator_settings, member)
 
 // clang-format off
-#define TR_JOURNEY_PORT {"field", TR_FIELD, TR_SAMPLED, .help = "The flow; it needs `velocity`."}
+#define TR_INTEGRATOR_PORT {"field", TR_FIELD, TR_SAMPLED, .help = "The flow; it needs `velocity`."}
 
-#define TR_JOURNEY_PARAMETERS                                                                      \
-    {TR_JOURNEY_KEY(start), TR_TAKES_ANY,                                                          \
+#define TR_INTEGRATOR_PARAMETERS                                                                      \
+    {TR_INTEGRATOR_KEY(start), TR_TAKES_ANY,                                                          \
      "Counted from the field's first step; if left out, that step, or the last to go backward.",   \
      .form = "a number, or an ISO date for a field with a calendar"},                              \
-    {TR_JOURNEY_KEY(duration), TR_TAKES_NUMBER,                                                    \
+    {TR_INTEGRATOR_KEY(duration), TR_TAKES_NUMBER,                                                    \
      .help = "Negative goes backward; if left out, up to the field's last step."},                 \
-    {TR_JOURNEY_KEY(dt), TR_TAKES_NUMBER,                                                          \
+    {TR_INTEGRATOR_KEY(dt), TR_TAKES_NUMBER,                                                          \
      "The step, or with `rk45` the first one; if left out, a 500th of `duration`.",                \
      .range = TR_POSITIVE},                                                                        \
-    {TR_JOURNEY_KEY(method), TR_TAKES_CHOICE, "Fixed steps, or steps that adapt to `tolerance`.",  \
+    {TR_INTEGRATOR_KEY(method), TR_TAKES_CHOICE, "Fixed steps, or steps that adapt to `tolerance`.",  \
      .fallback = "rk4", TR_CHOICES("rk4", "rk45")},                                                \
-    {TR_JOURNEY_KEY(tolerance), TR_TAKES_NUMBER,                                                   \
+    {TR_INTEGRATOR_KEY(tolerance), TR_TAKES_NUMBER,                                                   \
      "The error allowed in one step of `rk45`; 1e-7 if left out.",                                 \
      .range = TR_POSITIVE, .unit = "cells"}
 
-#define TR_JOURNEY_FRAMES                                                                          \
-    {TR_JOURNEY_KEY(every), TR_TAKES_INTEGER,                                                      \
+#define TR_INTEGRATOR_FRAMES                                                                          \
+    {TR_INTEGRATOR_KEY(every), TR_TAKES_INTEGER,                                                      \
      "Makes a series, with a frame at the start, after each `every` × `dt` and at the end.",       \
      .range = TR_AT_LEAST(1)}
 // clang-format on
@@ -46,11 +46,11 @@ typedef struct {
     tr_stage *stage;
     tr_sampler sampler;
     double start;              // in the field's time
-    tr_leg rules;              // what all legs have in common
+    tr_interval rules;         // what all intervals have in common
     tr_particle_set_form form; // of the particles
 
-    tr_arena *arena; // for one journey, of which a series of seeds has several
-    tr_particle_set swarm;
+    tr_arena *arena; // for one integration, of which a series of seeds has several
+    tr_particle_set set;
     double elapsed;
     int64_t seed_count, first_seed; // all that there are, and where this member's start
 } tr_integrator;
@@ -59,28 +59,29 @@ typedef struct {
 tr_status tr_integrator_plan(tr_stage *stage);
 
 // Checks that the seeds suit the field and each other, and sets the form's width.
-tr_status tr_integrator_plan_seeds(tr_integrator *journey, const tr_input *seeds);
+tr_status tr_integrator_plan_seeds(tr_integrator *integrator, const tr_input *seeds);
 
-// Makes every step end at the multiples of `interval`. An error blames `key`.
-tr_status tr_integrator_plan_cuts(tr_integrator *journey, double interval, const char *key);
+// Makes every step end at the multiples of `period`. An error blames `key`.
+tr_status tr_integrator_plan_cuts(tr_integrator *integrator, double period, const char *key);
 
 // Gives the output a frame each `every` steps, or if that is 0 those of the seeds.
-tr_status tr_integrator_plan_frames(tr_integrator *journey, int64_t every, const tr_input *seeds);
+tr_status tr_integrator_plan_frames(tr_integrator *integrator, int64_t every,
+                                    const tr_input *seeds);
 
-// The moments from the start to the end when they are `every` steps apart.
-int64_t tr_integrator_count_moments(const tr_integrator *journey, int64_t every);
+// The number of output times from the start to the end when they are `every` steps apart.
+int64_t tr_integrator_count_outputs(const tr_integrator *integrator, int64_t every);
 
 // Which frame of the seeds the stage's current frame starts from.
-int64_t tr_integrator_seed_frame(const tr_integrator *journey, const tr_input *seeds);
+int64_t tr_integrator_seed_frame(const tr_integrator *integrator, const tr_input *seeds);
 
-// Forgets the last journey, for `begin`.
-void tr_integrator_restart(tr_integrator *journey);
+// Forgets the last integration, for `begin`.
+void tr_integrator_restart(tr_integrator *integrator);
 
-// Makes the swarm from this member's portion of a streamed input, in two calls; `row_bytes` is as
-// in tr_particle_set_create. `visit` must pass each batch to tr_integrator_place.
-tr_status tr_integrator_make_swarm(tr_integrator *journey, const tr_input *seeds,
-                                   int64_t row_bytes);
-tr_status tr_integrator_scan_seeds(tr_integrator *journey, const tr_input *seeds,
+// Makes the particle set from this member's portion of a streamed input, in two calls; `row_bytes`
+// is as in tr_particle_set_create. `visit` must pass each batch to tr_integrator_place.
+tr_status tr_integrator_make_particles(tr_integrator *integrator, const tr_input *seeds,
+                                       int64_t row_bytes);
+tr_status tr_integrator_scan_seeds(tr_integrator *integrator, const tr_input *seeds,
                                    tr_visitor *visit);
 
 // Places the seeds of a batch that are this member's: `rows` of them from `from_row` on, which
@@ -89,22 +90,25 @@ typedef struct {
     int64_t from_row, to_row, rows;
 } tr_placement;
 
-tr_status tr_integrator_place(tr_integrator *journey, const tr_batch *batch, tr_placement *placed);
+tr_status tr_integrator_place(tr_integrator *integrator, const tr_batch *batch,
+                              tr_placement *placed);
 
 // The elapsed time of the stage's current frame.
-double tr_integrator_target(const tr_integrator *journey);
+double tr_integrator_target(const tr_integrator *integrator);
 
-// The next leg on the way to `target`, with its slices in the sampler.
-tr_status tr_integrator_next_leg(tr_integrator *journey, double target, tr_leg *leg, bool *fetched);
+// The next interval on the way to `target`, with its slices in the sampler.
+tr_status tr_integrator_next_interval(tr_integrator *integrator, double target,
+                                      tr_interval *interval, bool *fetched);
 
-// For `advance`: moves the swarm towards the current frame, and sets `*again` unless it is there.
-tr_status tr_integrator_advance(tr_integrator *journey, bool *again);
+// For `advance`: moves the particle set towards the current frame, and sets `*again` unless it is
+// there.
+tr_status tr_integrator_advance(tr_integrator *integrator, bool *again);
 
-// Whether the swarm has come to the end, after which it is not needed.
-static inline bool tr_integrator_is_over(const tr_integrator *journey) {
-    return journey->elapsed == journey->rules.duration;
+// Whether the particle set has come to the end, after which it is not needed.
+static inline bool tr_integrator_is_over(const tr_integrator *integrator) {
+    return integrator->elapsed == integrator->rules.duration;
 }
 
-// For after a frame. If the journey is over, reports how many of the particles from `first` up to
-// `end` have stopped (and with `warns`, warns if all have), and gives back its memory.
-tr_status tr_integrator_close(tr_integrator *journey, int64_t first, int64_t end, bool warns);
+// For after a frame. If the integration is over, reports how many of the particles from `first` up
+// to `end` have stopped (and with `warns`, warns if all have), and gives back its memory.
+tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end, bool warns);

@@ -15,17 +15,17 @@ enum { MOST_ROWS_ON_A_DEVICE = INT32_MAX };
 static int64_t array_row_bytes(tr_particle_set_form form, tr_particle_set_array array) {
     const int64_t number = sizeof(double);
     switch (array) {
-    case TR_SWARM_POSITIONS:
+    case TR_PARTICLE_POSITIONS:
         return form.width * number;
-    case TR_SWARM_STATUS:
+    case TR_PARTICLE_STATUS:
         return 1;
-    case TR_SWARM_CLOCKS:
+    case TR_PARTICLE_CLOCKS:
         return form.has_clocks || form.is_adaptive ? number : 0;
-    case TR_SWARM_STEPS:
+    case TR_PARTICLE_STEPS:
         return form.is_adaptive ? number : 0;
-    case TR_SWARM_TRACKS:
+    case TR_PARTICLE_TRACKS:
         return number * form.vertices * form.width;
-    case TR_SWARM_SPEEDS:
+    case TR_PARTICLE_SPEEDS:
         return number * form.vertices;
     default:
         return form.vertices > 0 ? (int64_t)sizeof(int32_t) : 0;
@@ -34,19 +34,19 @@ static int64_t array_row_bytes(tr_particle_set_form form, tr_particle_set_array 
 
 int64_t tr_particle_set_row_bytes(tr_particle_set_form form) {
     int64_t bytes = 0;
-    for (tr_particle_set_array array = 0; array < TR_SWARM_ARRAYS; array++)
+    for (tr_particle_set_array array = 0; array < TR_PARTICLE_ARRAYS; array++)
         bytes += array_row_bytes(form, array);
     return bytes;
 }
 
 // Particles are the result in the making, so on the host they are outside the budget.
-static tr_status create_arrays(tr_particle_set *swarm, tr_arena *arena, int64_t rows,
-                               tr_buffer *arrays[TR_SWARM_ARRAYS]) {
-    for (tr_particle_set_array array = 0; array < TR_SWARM_ARRAYS; array++) {
-        const int64_t row_bytes = array_row_bytes(swarm->form, array);
+static tr_status create_arrays(tr_particle_set *set, tr_arena *arena, int64_t rows,
+                               tr_buffer *arrays[TR_PARTICLE_ARRAYS]) {
+    for (tr_particle_set_array array = 0; array < TR_PARTICLE_ARRAYS; array++) {
+        const int64_t row_bytes = array_row_bytes(set->form, array);
         if (row_bytes == 0)
             continue;
-        TR_TRY(tr_buffer_create(&swarm->stage->context, arena, tr_size_times(rows, row_bytes),
+        TR_TRY(tr_buffer_create(&set->stage->context, arena, tr_size_times(rows, row_bytes),
                                 &arrays[array]));
         tr_buffer_exempt(arrays[array]);
     }
@@ -54,30 +54,30 @@ static tr_status create_arrays(tr_particle_set *swarm, tr_arena *arena, int64_t 
 }
 
 tr_status tr_particle_set_create(tr_stage *stage, tr_arena *arena, tr_particle_set_form form,
-                                 int64_t rows, int64_t row_bytes, tr_particle_set *swarm) {
+                                 int64_t rows, int64_t row_bytes, tr_particle_set *set) {
     tr_context *context = &stage->context;
-    *swarm = (tr_particle_set){stage, form, rows, .on_host = tr_context_on_host(context)};
+    *set = (tr_particle_set){stage, form, rows, .on_host = tr_context_on_host(context)};
     const int64_t room = TR_MIN(stage->allowance, context->device->largest_buffer);
     if (tr_on_opencl(context) &&
         (tr_size_times(rows, row_bytes) > room || rows > MOST_ROWS_ON_A_DEVICE)) {
-        swarm->batch_rows = TR_MAX(TR_MIN(room / tr_particle_set_row_bytes(form), rows), 1);
-        TR_TRY(create_arrays(swarm, arena, swarm->batch_rows, swarm->batch));
+        set->batch_rows = TR_MAX(TR_MIN(room / tr_particle_set_row_bytes(form), rows), 1);
+        TR_TRY(create_arrays(set, arena, set->batch_rows, set->batch));
     }
-    TR_TRY(create_arrays(swarm, arena, rows, swarm->arrays));
+    TR_TRY(create_arrays(set, arena, rows, set->arrays));
     if (form.is_adaptive)
-        TR_TRY(tr_buffer_create(context, arena, sizeof(int32_t), &swarm->is_unfinished));
-    for (tr_particle_set_array array = TR_SWARM_STATUS; array <= TR_SWARM_STEPS; array++)
-        if (swarm->arrays[array])
-            TR_TRY(tr_buffer_fill(tr_particle_set_home(swarm), swarm->arrays[array], 0,
-                                  tr_buffer_bytes(swarm->arrays[array]), 0));
+        TR_TRY(tr_buffer_create(context, arena, sizeof(int32_t), &set->is_unfinished));
+    for (tr_particle_set_array array = TR_PARTICLE_STATUS; array <= TR_PARTICLE_STEPS; array++)
+        if (set->arrays[array])
+            TR_TRY(tr_buffer_fill(tr_particle_set_home(set), set->arrays[array], 0,
+                                  tr_buffer_bytes(set->arrays[array]), 0));
     return TR_OK;
 }
 
-tr_status tr_particle_set_place(tr_particle_set *swarm, int64_t to_row, const tr_batch *batch,
+tr_status tr_particle_set_place(tr_particle_set *set, int64_t to_row, const tr_batch *batch,
                                 int64_t from_row, int64_t rows) {
-    tr_context *home = tr_particle_set_home(swarm);
-    tr_buffer *from = batch->columns[TR_POSITION], *to = swarm->arrays[TR_SWARM_POSITIONS];
-    const int64_t width = swarm->form.width, number = sizeof(double);
+    tr_context *home = tr_particle_set_home(set);
+    tr_buffer *from = batch->columns[TR_POSITION], *to = set->arrays[TR_PARTICLE_POSITIONS];
+    const int64_t width = set->form.width, number = sizeof(double);
     const int64_t from_first = from_row * width, to_first = to_row * width, count = rows * width;
     if (batch->layout->columns[TR_POSITION].type == TR_FLOAT64)
         return tr_buffer_copy(home, to, to_first * number, from, from_first * number,
@@ -90,7 +90,7 @@ tr_status tr_particle_set_place(tr_particle_set *swarm, int64_t to_row, const tr
     }
     const float *narrow;
     double *wide;
-    TR_TRY(tr_buffer_map(&swarm->stage->context, from, TR_READ, &narrow));
+    TR_TRY(tr_buffer_map(&set->stage->context, from, TR_READ, &narrow));
     TR_TRY(tr_buffer_map(home, to, TR_READ_WRITE, &wide));
 #pragma omp parallel for num_threads(home->threads) if (count > 100000)
     for (int64_t i = 0; i < count; i++)
@@ -98,70 +98,73 @@ tr_status tr_particle_set_place(tr_particle_set *swarm, int64_t to_row, const tr
     return TR_OK;
 }
 
-tr_status tr_particle_set_map(tr_particle_set *swarm, tr_intent intent, tr_particles *particles) {
-    void *at[TR_SWARM_ARRAYS] = {NULL};
-    for (tr_particle_set_array array = 0; array < TR_SWARM_ARRAYS; array++)
-        if (swarm->arrays[array])
-            TR_TRY(tr_buffer_map(&swarm->stage->context, swarm->arrays[array], intent, &at[array]));
+tr_status tr_particle_set_map(tr_particle_set *set, tr_intent intent, tr_particles *particles) {
+    void *at[TR_PARTICLE_ARRAYS] = {NULL};
+    for (tr_particle_set_array array = 0; array < TR_PARTICLE_ARRAYS; array++)
+        if (set->arrays[array])
+            TR_TRY(tr_buffer_map(&set->stage->context, set->arrays[array], intent, &at[array]));
     *particles = (tr_particles){at[0], at[1], at[2], at[3], at[4], at[5], at[6]};
     return TR_OK;
 }
 
-static double most_steps(const tr_particle_set *swarm, const tr_leg *leg) {
-    return swarm->form.is_adaptive ? TR_MOST_STEPS
-                                   : 1 + (leg->to - leg->from) * fmax(leg->per_dt, leg->per_cut);
+static double most_steps(const tr_particle_set *set, const tr_interval *interval) {
+    return set->form.is_adaptive
+               ? TR_MOST_STEPS
+               : 1 + (interval->to - interval->from) * fmax(interval->per_dt, interval->per_cut);
 }
 
-static int64_t rows_in_a_launch(const tr_particle_set *swarm, const tr_leg *leg) {
-    const tr_context *context = &swarm->stage->context;
+static int64_t rows_in_a_launch(const tr_particle_set *set, const tr_interval *interval) {
+    const tr_context *context = &set->stage->context;
     const tr_device *device = context->device;
     const int64_t cores = device->is_opencl ? device->compute_units : context->threads;
     const double work =
         (double)(device->is_accelerator ? STEPS_FOR_AN_ACCELERATOR : cores * STEPS_FOR_A_CORE);
-    return (int64_t)(work / most_steps(swarm, leg)) / 256 * 256 + 256;
+    return (int64_t)(work / most_steps(set, interval)) / 256 * 256 + 256;
 }
 
-static tr_status move_on_cpu(tr_particle_set *swarm, const tr_sampler *sampler, tr_leg leg) {
-    const tr_context *context = &swarm->stage->context;
-    tr_move move = {sampler->grid, .leg = leg, .is_adaptive = swarm->form.is_adaptive};
+static tr_status move_on_cpu(tr_particle_set *set, const tr_sampler *sampler,
+                             tr_interval interval) {
+    const tr_context *context = &set->stage->context;
+    tr_move move = {sampler->grid, .interval = interval, .is_adaptive = set->form.is_adaptive};
     TR_TRY(tr_sampler_map(sampler, &move.slices));
-    TR_TRY(tr_particle_set_map(swarm, TR_READ_WRITE, &move.particles));
-    while (move.first < swarm->rows) {
+    TR_TRY(tr_particle_set_map(set, TR_READ_WRITE, &move.particles));
+    while (move.first < set->rows) {
         TR_SCOPED tr_arena scratch = {0};
-        move.count = TR_MIN(rows_in_a_launch(swarm, &leg), swarm->rows - move.first);
-        TR_TRY(tr_visits_plan(&scratch, &move, most_steps(swarm, &leg), context->threads,
-                              context->error));
+        move.count = TR_MIN(rows_in_a_launch(set, &interval), set->rows - move.first);
+        TR_TRY(tr_spatial_order_plan(&scratch, &move, most_steps(set, &interval), context->threads,
+                                     context->error));
         if (TR_SIMD_PICK(tr_move_kernels, context->simd)->move(&move, context->threads))
             move.first += move.count;
-        TR_TRY(tr_stage_poll(swarm->stage));
+        TR_TRY(tr_stage_poll(set->stage));
     }
     return TR_OK;
 }
 
-static tr_status move_on_opencl(tr_particle_set *swarm, const tr_sampler *sampler, tr_leg leg,
-                                tr_buffer *const arrays[TR_SWARM_ARRAYS], int64_t rows) {
-    tr_context *context = &swarm->stage->context;
-    const bool is_adaptive = swarm->form.is_adaptive;
+static tr_status move_on_opencl(tr_particle_set *set, const tr_sampler *sampler,
+                                tr_interval interval, tr_buffer *const arrays[TR_PARTICLE_ARRAYS],
+                                int64_t rows) {
+    tr_context *context = &set->stage->context;
+    const bool is_adaptive = set->form.is_adaptive;
     tr_program *program;
     TR_TRY(tr_program_get(context, &tr_move_source, &program, "%s %s",
                           sampler->grid.is_single ? "-DTR_SINGLE_FIELD" : "",
                           is_adaptive ? "-DADAPTIVE" : ""));
     for (int64_t first = 0; first < rows;) {
-        const int64_t end = TR_MIN(first + rows_in_a_launch(swarm, &leg), rows);
+        const int64_t end = TR_MIN(first + rows_in_a_launch(set, &interval), rows);
         int32_t is_unfinished = 0;
         if (is_adaptive)
-            TR_TRY(tr_buffer_fill(context, swarm->is_unfinished, 0, sizeof is_unfinished, 0));
+            TR_TRY(tr_buffer_fill(context, set->is_unfinished, 0, sizeof is_unfinished, 0));
         // A queue that ran far ahead of the device could not be interrupted.
         TR_TRY(tr_device_finish(context));
-        TR_TRY(tr_stage_poll(swarm->stage));
+        TR_TRY(tr_stage_poll(set->stage));
         TR_TRY(TR_LAUNCH(context, program, "move", end - first, TR_VALUE(sampler->grid),
                          TR_IN(sampler->tables), TR_IN(sampler->slices[0]),
-                         TR_IN(sampler->slices[1]), TR_VALUE(leg), TR_VALUE(first), TR_VALUE(end),
-                         TR_INOUT(arrays[0]), TR_INOUT(arrays[1]), TR_INOUT(arrays[2]),
-                         TR_INOUT(arrays[3]), TR_INOUT(arrays[4]), TR_INOUT(arrays[5]),
-                         TR_INOUT(arrays[6]), TR_INOUT(swarm->is_unfinished)));
+                         TR_IN(sampler->slices[1]), TR_VALUE(interval), TR_VALUE(first),
+                         TR_VALUE(end), TR_INOUT(arrays[0]), TR_INOUT(arrays[1]),
+                         TR_INOUT(arrays[2]), TR_INOUT(arrays[3]), TR_INOUT(arrays[4]),
+                         TR_INOUT(arrays[5]), TR_INOUT(arrays[6]), TR_INOUT(set->is_unfinished)));
         if (is_adaptive)
-            TR_TRY(tr_buffer_read(context, swarm->is_unfinished, 0, sizeof is_unfinished,
+            TR_TRY(tr_buffer_read(context, set->is_unfinished, 0, sizeof is_unfinished,
                                   &is_unfinished));
         if (!is_unfinished)
             first = end;
@@ -170,42 +173,42 @@ static tr_status move_on_opencl(tr_particle_set *swarm, const tr_sampler *sample
 }
 
 // Copies rows from `first` on to the batch on the device, or back.
-static tr_status exchange_batch(tr_particle_set *swarm, int64_t first, int64_t rows,
-                                bool to_device) {
-    tr_context *context = &swarm->stage->context;
-    for (tr_particle_set_array array = 0; array < TR_SWARM_ARRAYS; array++) {
-        const int64_t row_bytes = array_row_bytes(swarm->form, array), bytes = rows * row_bytes;
+static tr_status exchange_batch(tr_particle_set *set, int64_t first, int64_t rows, bool to_device) {
+    tr_context *context = &set->stage->context;
+    for (tr_particle_set_array array = 0; array < TR_PARTICLE_ARRAYS; array++) {
+        const int64_t row_bytes = array_row_bytes(set->form, array), bytes = rows * row_bytes;
         char *values;
         if (row_bytes == 0)
             continue;
-        TR_TRY(tr_buffer_map(context, swarm->arrays[array], TR_READ_WRITE, &values));
+        TR_TRY(tr_buffer_map(context, set->arrays[array], TR_READ_WRITE, &values));
         values += first * row_bytes;
-        TR_TRY(to_device ? tr_buffer_write(context, swarm->batch[array], 0, bytes, values)
-                         : tr_buffer_read(context, swarm->batch[array], 0, bytes, values));
+        TR_TRY(to_device ? tr_buffer_write(context, set->batch[array], 0, bytes, values)
+                         : tr_buffer_read(context, set->batch[array], 0, bytes, values));
     }
     return TR_OK;
 }
 
-tr_status tr_particle_set_move(tr_particle_set *swarm, const tr_sampler *sampler, tr_leg leg) {
-    leg.width = swarm->form.width;
-    leg.vertices = swarm->form.vertices;
-    if (!tr_on_opencl(&swarm->stage->context))
-        return move_on_cpu(swarm, sampler, leg);
-    if (swarm->batch_rows == 0)
-        return move_on_opencl(swarm, sampler, leg, swarm->arrays, swarm->rows);
-    for (int64_t first = 0; first < swarm->rows; first += swarm->batch_rows) {
-        const int64_t rows = TR_MIN(swarm->batch_rows, swarm->rows - first);
-        TR_TRY(exchange_batch(swarm, first, rows, true));
-        TR_TRY(move_on_opencl(swarm, sampler, leg, swarm->batch, rows));
-        TR_TRY(exchange_batch(swarm, first, rows, false));
+tr_status tr_particle_set_move(tr_particle_set *set, const tr_sampler *sampler,
+                               tr_interval interval) {
+    interval.width = set->form.width;
+    interval.vertices = set->form.vertices;
+    if (!tr_on_opencl(&set->stage->context))
+        return move_on_cpu(set, sampler, interval);
+    if (set->batch_rows == 0)
+        return move_on_opencl(set, sampler, interval, set->arrays, set->rows);
+    for (int64_t first = 0; first < set->rows; first += set->batch_rows) {
+        const int64_t rows = TR_MIN(set->batch_rows, set->rows - first);
+        TR_TRY(exchange_batch(set, first, rows, true));
+        TR_TRY(move_on_opencl(set, sampler, interval, set->batch, rows));
+        TR_TRY(exchange_batch(set, first, rows, false));
     }
     return TR_OK;
 }
 
-tr_status tr_particle_set_count(tr_particle_set *swarm, int64_t first, int64_t end,
+tr_status tr_particle_set_count(tr_particle_set *set, int64_t first, int64_t end,
                                 int64_t counts[3]) {
-    tr_context *home = tr_particle_set_home(swarm);
-    tr_buffer *status = swarm->arrays[TR_SWARM_STATUS];
+    tr_context *home = tr_particle_set_home(set);
+    tr_buffer *status = set->arrays[TR_PARTICLE_STATUS];
     int64_t stopped = 0, missing = 0;
     if (tr_on_opencl(home)) {
         TR_SCOPED tr_arena scratch = {0};

@@ -7,7 +7,7 @@ enum { BLOCK_BITS = 12, BLOCKS = 1 << BLOCK_BITS, FEWEST_STEPS = 4, CACHED_VALUE
 // Which of the domain's equal blocks a particle is in.
 static int block_of(const tr_move *move, int64_t row) {
     const int bits = BLOCK_BITS / move->grid.dimensions;
-    const double *position = move->particles.positions + row * move->leg.width;
+    const double *position = move->particles.positions + row * move->interval.width;
     int block = 0;
     for (int axis = move->grid.dimensions - 1; axis >= 0; axis--) {
         const tr_axis *along = &move->grid.axes[axis];
@@ -19,7 +19,7 @@ static int block_of(const tr_move *move, int64_t row) {
 }
 
 // Particles with clocks of their own take RK4 steps best in the order of their release.
-static bool pays(const tr_move *move, double steps) {
+static bool is_worth_sorting(const tr_move *move, double steps) {
     int64_t values = move->grid.components;
     for (int axis = 0; axis < move->grid.dimensions; axis++)
         values *= move->grid.axes[axis].nodes;
@@ -27,15 +27,15 @@ static bool pays(const tr_move *move, double steps) {
            values > CACHED_VALUES && (move->is_adaptive || !move->particles.clocks);
 }
 
-// A counting sort, in which each thread has a share of the rows. It runs before every leg, where
-// tr_sort_pairs, with its 32 bytes a row, would make a whole advection about a tenth slower.
-tr_status tr_visits_plan(tr_arena *arena, tr_move *move, double steps, int threads,
-                         tr_error *error) {
+// A counting sort, in which each thread has a share of the rows. It runs before every interval,
+// where tr_sort_pairs, with its 32 bytes a row, would make a whole advection about a tenth slower.
+tr_status tr_spatial_order_plan(tr_arena *arena, tr_move *move, double steps, int threads,
+                                tr_error *error) {
     const int64_t count = move->count, shares = TR_MIN(threads, count / BLOCKS);
     uint32_t *order, (*places)[BLOCKS];
     uint16_t *blocks;
     move->order = NULL;
-    if (!pays(move, steps))
+    if (!is_worth_sorting(move, steps))
         return TR_OK;
     TR_TRY(TR_ALLOCATE(arena, order, count, error));
     TR_TRY(TR_ALLOCATE(arena, blocks, count, error));

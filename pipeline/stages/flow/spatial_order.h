@@ -5,6 +5,6 @@
 #include "host/core/arena.h"
 #include "kernels/flow/move_cpu.h"
 
-// Sets `move->order`, to NULL if a leg of so many `steps` would not repay the sorting.
-tr_status tr_visits_plan(tr_arena *arena, tr_move *move, double steps, int threads,
-                         tr_error *error);
+// Sets `move->order`, to NULL if an interval of so many `steps` would not repay the sorting.
+tr_status tr_spatial_order_plan(tr_arena *arena, tr_move *move, double steps, int threads,
+                                tr_error *error);

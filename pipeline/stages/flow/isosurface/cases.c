@@ -18,15 +18,15 @@ static int edge_between(int a, int b) {
 // corners that it cuts off are on its right.
 static void link_face(int number, int axis, int side, int next[EDGE_NUMBERS]) {
     const int u = 1 << (axis + 2 - side) % 3, v = 1 << (axis + 1 + side) % 3, base = side << axis;
-    const int ring[] = {base, base | u, base | u | v, base | v}; // anticlockwise
+    const int polygon[] = {base, base | u, base | u | v, base | v}; // anticlockwise
     for (int i = 0; i < 4; i++) {
-        if ((number >> ring[i] & 1) || !(number >> ring[(i + 1) % 4] & 1))
+        if ((number >> polygon[i] & 1) || !(number >> polygon[(i + 1) % 4] & 1))
             continue;
         int last = i + 1;
-        while (number >> ring[(last + 1) % 4] & 1)
+        while (number >> polygon[(last + 1) % 4] & 1)
             last++;
-        next[edge_between(ring[i], ring[(i + 1) % 4])] =
-            edge_between(ring[last % 4], ring[(last + 1) % 4]);
+        next[edge_between(polygon[i], polygon[(i + 1) % 4])] =
+            edge_between(polygon[last % 4], polygon[(last + 1) % 4]);
     }
 }
 
@@ -46,47 +46,47 @@ static double chord_cost(int a, int b) {
 
 // The cost of the cheapest triangles between a loop's corners `first` and `last`, and the apex of
 // the one that stands on those two.
-static double cheapest_fill(const loop *ring, int first, int last, int *apex) {
+static double cheapest_fill(const loop *polygon, int first, int last, int *apex) {
     if (last - first < 2)
         return 0;
     double least = INFINITY;
     for (int i = first + 1; i < last; i++) {
-        const double cost =
-            cheapest_fill(ring, first, i, &(int){0}) + cheapest_fill(ring, i, last, &(int){0});
+        const double cost = cheapest_fill(polygon, first, i, &(int){0}) +
+                            cheapest_fill(polygon, i, last, &(int){0});
         if (i == first + 1 || cost < least) {
             least = cost;
             *apex = i;
         }
     }
-    const bool is_chord = last - first < ring->length - 1;
-    return least + (is_chord ? chord_cost(ring->edges[first], ring->edges[last]) : 0);
+    const bool is_chord = last - first < polygon->length - 1;
+    return least + (is_chord ? chord_cost(polygon->edges[first], polygon->edges[last]) : 0);
 }
 
-static void fill(const loop *ring, int first, int last, tr_cube_case *cell) {
+static void fill(const loop *polygon, int first, int last, tr_cube_case *cell) {
     if (last - first < 2)
         return;
     int apex = 0;
-    cheapest_fill(ring, first, last, &apex);
+    cheapest_fill(polygon, first, last, &apex);
     uint8_t *corners = &cell->edges[3 * cell->count++];
-    corners[0] = (uint8_t)ring->edges[first];
-    corners[1] = (uint8_t)ring->edges[apex];
-    corners[2] = (uint8_t)ring->edges[last];
-    fill(ring, first, apex, cell);
-    fill(ring, apex, last, cell);
+    corners[0] = (uint8_t)polygon->edges[first];
+    corners[1] = (uint8_t)polygon->edges[apex];
+    corners[2] = (uint8_t)polygon->edges[last];
+    fill(polygon, first, apex, cell);
+    fill(polygon, apex, last, cell);
 }
 
 static void add_triangles(int number, int next[EDGE_NUMBERS], tr_cube_case *cell) {
     for (int face = 0; face < 6; face++)
         link_face(number, face / 2, face % 2, next);
     for (int start = 0; start < EDGE_NUMBERS; start++) {
-        loop ring = {0};
+        loop polygon = {0};
         for (int edge = start; next[edge] != NO_EDGE;) {
             const int following = next[edge];
-            ring.edges[ring.length++] = edge;
+            polygon.edges[polygon.length++] = edge;
             next[edge] = NO_EDGE;
             edge = following;
         }
-        fill(&ring, 0, ring.length - 1, cell);
+        fill(&polygon, 0, polygon.length - 1, cell);
     }
 }
 

@@ -163,7 +163,7 @@ static tr_status emit_mesh(tr_stage *stage, frame *work) {
     return TR_OK;
 }
 
-static tr_status sweep(tr_stage *stage, tr_march_step *step, const tr_march *march) {
+static tr_status run_rows(tr_stage *stage, tr_march_step *step, const tr_march *march) {
     const int64_t rows = march->lattice.words / march->lattice.row_words;
     const int64_t stride =
         tr_divide_up((int64_t)WORDS_BETWEEN_POLLS * march->threads, march->lattice.row_words);
@@ -188,8 +188,8 @@ static tr_status march_on_cpu(tr_stage *stage, frame *work) {
     TR_TRY(tr_buffer_map(context, state->cuts, TR_WRITE, &march.cuts));
     TR_TRY(tr_buffer_map(context, state->vertex_starts, TR_WRITE, &march.vertex_starts));
     TR_TRY(tr_buffer_map(context, state->element_starts, TR_WRITE, &march.element_starts));
-    TR_TRY(sweep(stage, kernels->classify, &march));
-    TR_TRY(sweep(stage, kernels->count, &march));
+    TR_TRY(run_rows(stage, kernels->classify, &march));
+    TR_TRY(run_rows(stage, kernels->count, &march));
     TR_TRY(emit_mesh(stage, work));
     if (work->mesh->rows == 0)
         return TR_OK;
@@ -202,7 +202,7 @@ static tr_status march_on_cpu(tr_stage *stage, frame *work) {
     march.positions = columns[TR_POSITION];
     march.normals = columns[NORMAL];
     march.levels = columns[LEVEL];
-    TR_TRY(sweep(stage, kernels->make, &march));
+    TR_TRY(run_rows(stage, kernels->make, &march));
     for (int i = FIRST_CARRIED; i < stage->output.column_count; i++)
         kernels->carry(&march, work->mesh->rows, state->carried[i],
                        field.columns[state->carried[i].column], columns[i]);

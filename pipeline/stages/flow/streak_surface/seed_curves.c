@@ -19,10 +19,10 @@ static void append(tr_curves *curves, const tr_table *table, tr_type type, int64
     for (int axis = 0; axis < curves->width; axis++)
         curves->positions[seed * curves->width + axis] =
             tr_type_load(type, table->columns[TR_POSITION], row * curves->width + axis);
-    curves->reach[seed] = TR_SPOKES_ALONG;
+    curves->connected[seed] = TR_NEIGHBORS_ALONG;
     if (curves->split > 0 ? place % curves->split > 0 : place > 0) {
-        curves->reach[seed - 1] |= TR_SPOKES_TO_NEXT;
-        curves->reach[seed] |= TR_SPOKES_TO_PREVIOUS;
+        curves->connected[seed - 1] |= TR_NEIGHBORS_TO_NEXT;
+        curves->connected[seed] |= TR_NEIGHBORS_TO_PREVIOUS;
     }
 }
 
@@ -88,7 +88,7 @@ tr_status tr_curves_add(tr_context *context, tr_curves *curves, const tr_batch *
     tr_table table;
     TR_TRY(tr_batch_view(context, batch, &table));
     TR_TRY(TR_RESIZE(curves->arena, curves->positions, most * curves->width, context->error));
-    TR_TRY(TR_RESIZE(curves->arena, curves->reach, most, context->error));
+    TR_TRY(TR_RESIZE(curves->arena, curves->connected, most, context->error));
     if (lines > 0)
         return add_lines(curves, &table, type, context->error);
     for (int64_t row = 0; row < table.rows; row++)
@@ -96,10 +96,10 @@ tr_status tr_curves_add(tr_context *context, tr_curves *curves, const tr_batch *
     return TR_OK;
 }
 
-double tr_curves_distance(const tr_curves *curves, const double *others, int spokes) {
+double tr_curves_distance(const tr_curves *curves, const double *others, int neighbors) {
     double sum = 0, count = 0;
     for (int64_t seed = 0; seed < curves->count; seed++) {
-        if (!(curves->reach[seed] & spokes))
+        if (!(curves->connected[seed] & neighbors))
             continue;
         const tr_double3 a = tr_position_load(curves->positions, curves->width, seed);
         const tr_double3 b = tr_position_load(others, curves->width, seed);

@@ -1,7 +1,7 @@
 #include "pipeline/render/camera.h"
 #include "pipeline/stages/flow/integrator.h"
+#include "pipeline/stages/flow/streak_surface/column_buffer.h"
 #include "pipeline/stages/flow/streak_surface/seed_curves.h"
-#include "pipeline/stages/flow/streak_surface/surface.h"
 
 // The density term of new smoke, when no k is given.
 #define FIRST_DENSITY 0.5
@@ -12,17 +12,17 @@ typedef struct {
 } opacity_settings;
 
 typedef struct {
-    tr_integrator_settings journey;
+    tr_integrator_settings integrator;
     double release;
     int64_t length, split;
     const tr_value *view, *opacity;
 } streak_settings;
 
 typedef struct {
-    tr_integrator journey;
+    tr_integrator integrator;
     tr_surface surface; // as planned
     double k;
-    tr_ring ring;
+    tr_column_buffer columns;
 } streak_state;
 
 #define OPACITY_KEY(member) TR_KEY(opacity_settings, member)
@@ -127,67 +127,70 @@ static tr_layout lay_mesh(int width) {
 static tr_status plan(tr_stage *stage) {
     const streak_settings *settings = stage->settings;
     streak_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
+    tr_integrator *integrator = &state->integrator;
     const tr_input *lead;
     int64_t seeds;
     bool is_exact;
     TR_TRY(tr_integrator_plan(stage));
     TR_TRY(plan_seeds(stage, &seeds, &is_exact, &lead));
-    journey->form.has_clocks = true;
+    integrator->form.has_clocks = true;
 
-    const double release = isnan(settings->release) ? journey->rules.dt : settings->release;
-    TR_TRY(tr_integrator_plan_cuts(journey, release, "release"));
-    const double releases = 1 + floor((journey->rules.duration + journey->rules.slack) / release);
+    const double release = isnan(settings->release) ? integrator->rules.dt : settings->release;
+    TR_TRY(tr_integrator_plan_cuts(integrator, release, "release"));
+    const double releases =
+        1 + floor((integrator->rules.duration + integrator->rules.slack) / release);
     const double length = settings->length > 0 ? (double)settings->length : releases;
     TR_TRY(check_size(stage, seeds, fmin(length, releases)));
     state->surface = (tr_surface){.release = release,
                                   .per_lifetime = 1 / (length * release),
-                                  .width = journey->form.width,
+                                  .width = integrator->form.width,
                                   .slots = (int32_t)fmin(length, releases)};
     TR_TRY(plan_opacity(stage, settings->opacity));
     if (settings->view)
         TR_TRY(plan_view(stage, settings->view, &state->surface));
 
     const int64_t slots = state->surface.slots;
-    stage->output = lay_mesh(journey->form.width);
+    stage->output = lay_mesh(integrator->form.width);
     if (is_exact)
         stage->output.most_rows = seeds * slots;
-    TR_TRY(tr_integrator_plan_frames(journey, settings->journey.every, lead));
-    const int64_t swarm_bytes = seeds * slots * tr_particle_set_row_bytes(journey->form);
-    stage->needs.cpu.fixed_bytes = swarm_bytes + tr_ring_bytes(&stage->output, seeds, slots, false);
+    TR_TRY(tr_integrator_plan_frames(integrator, settings->integrator.every, lead));
+    const int64_t particle_bytes = seeds * slots * tr_particle_set_row_bytes(integrator->form);
+    stage->needs.cpu.fixed_bytes =
+        particle_bytes + tr_column_buffer_bytes(&stage->output, seeds, slots, false);
     stage->needs.opencl = (tr_footprint){
-        .fixed_bytes = swarm_bytes + tr_ring_bytes(&stage->output, seeds, slots, true)};
+        .fixed_bytes = particle_bytes + tr_column_buffer_bytes(&stage->output, seeds, slots, true)};
     return TR_OK;
 }
 
 // How far the seeds go between two releases, judging by one short step.
-static tr_status measure_stride(tr_stage *stage, const tr_curves *curves, double *stride) {
+static tr_status measure_column_spacing(tr_stage *stage, const tr_curves *curves, double *stride) {
     streak_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
+    tr_integrator *integrator = &state->integrator;
     TR_SCOPED tr_arena scratch = {0};
-    const tr_particle_set_form form = journey->form;
+    const tr_particle_set_form form = integrator->form;
     const double release = state->surface.release;
-    tr_particle_set scouts;
-    tr_leg leg;
+    tr_particle_set probes;
+    tr_interval interval;
     const double *moved;
-    TR_TRY(tr_particle_set_create(stage, &scratch, form, curves->count, 0, &scouts));
-    tr_buffer *positions = scouts.arrays[TR_SWARM_POSITIONS];
+    TR_TRY(tr_particle_set_create(stage, &scratch, form, curves->count, 0, &probes));
+    tr_buffer *positions = probes.arrays[TR_PARTICLE_POSITIONS];
     TR_TRY(tr_buffer_write(&stage->context, positions, 0, tr_buffer_bytes(positions),
                            curves->positions));
-    TR_TRY(tr_integrator_next_leg(journey,
-                                  fmin(fmin(release, journey->rules.dt), journey->rules.duration),
-                                  &leg, &(bool){false}));
-    TR_TRY(tr_particle_set_move(&scouts, &journey->sampler, leg));
+    TR_TRY(tr_integrator_next_interval(
+        integrator, fmin(fmin(release, integrator->rules.dt), integrator->rules.duration),
+        &interval, &(bool){false}));
+    TR_TRY(tr_particle_set_move(&probes, &integrator->sampler, interval));
     TR_TRY(tr_buffer_map(&stage->context, positions, TR_READ, &moved));
-    *stride =
-        leg.to > 0 ? tr_curves_distance(curves, moved, TR_SPOKES_ALONG) * release / leg.to : 0;
+    *stride = interval.to > 0
+                  ? tr_curves_distance(curves, moved, TR_NEIGHBORS_ALONG) * release / interval.to
+                  : 0;
     return TR_OK;
 }
 
 static tr_status scale_opacity(tr_stage *stage, const tr_curves *curves, tr_surface *surface) {
     const streak_state *state = stage->state;
     double spacing =
-        tr_curves_distance(curves, curves->positions + surface->width, TR_SPOKES_TO_NEXT);
+        tr_curves_distance(curves, curves->positions + surface->width, TR_NEIGHBORS_TO_NEXT);
     double k = state->k;
     if (spacing == 0) {
         tr_say(stage->warnings, "no two different seeds are joined, so the surface has no area");
@@ -195,7 +198,7 @@ static tr_status scale_opacity(tr_stage *stage, const tr_curves *curves, tr_surf
     }
     if (isnan(k)) {
         double stride;
-        TR_TRY(measure_stride(stage, curves, &stride));
+        TR_TRY(measure_column_spacing(stage, curves, &stride));
         k = FIRST_DENSITY * spacing * (stride > 0 ? stride : spacing) / 2;
     }
     if (isfinite(k))
@@ -208,56 +211,59 @@ static tr_status scale_opacity(tr_stage *stage, const tr_curves *curves, tr_surf
 static tr_status begin(tr_stage *stage) {
     const streak_settings *settings = stage->settings;
     streak_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
+    tr_integrator *integrator = &state->integrator;
     tr_context *context = &stage->context;
-    tr_ring *ring = &state->ring;
+    tr_column_buffer *columns = &state->columns;
     TR_SCOPED tr_arena scratch = {0};
     tr_curves curves = {&scratch, state->surface.width, .split = settings->split};
-    tr_integrator_restart(journey);
+    tr_integrator_restart(integrator);
     for (const tr_input *seeds = &stage->inputs[1]; seeds < stage->inputs + stage->input_count;
          seeds++) {
         const tr_batch *batch;
-        TR_TRY(tr_stage_fetch(stage, seeds, tr_integrator_seed_frame(journey, seeds), &scratch,
+        TR_TRY(tr_stage_fetch(stage, seeds, tr_integrator_seed_frame(integrator, seeds), &scratch,
                               &batch));
         TR_TRY(tr_curves_add(context, &curves, batch));
     }
     TR_TRY(check_size(stage, curves.count, state->surface.slots));
-    *ring = (tr_ring){state->surface, &journey->swarm, .arena = journey->arena};
-    ring->surface.seeds = (int32_t)curves.count;
-    const int64_t rows = curves.count * ring->surface.slots;
-    TR_TRY(tr_particle_set_create(stage, journey->arena, journey->form, rows, 0, &journey->swarm));
+    *columns = (tr_column_buffer){state->surface, &integrator->set, .arena = integrator->arena};
+    columns->surface.seeds = (int32_t)curves.count;
+    const int64_t rows = curves.count * columns->surface.slots;
+    TR_TRY(tr_particle_set_create(stage, integrator->arena, integrator->form, rows, 0,
+                                  &integrator->set));
     if (rows == 0) {
         tr_say(stage->warnings, "there are no seeds, so the surface is empty");
         return TR_OK;
     }
     // Columns that are not released yet must not move.
-    TR_TRY(
-        tr_buffer_fill(context, journey->swarm.arrays[TR_SWARM_STATUS], 0, rows, TR_LEFT_DOMAIN));
-    TR_TRY(tr_buffer_create_from(context, journey->arena, curves.positions,
-                                 (int64_t)sizeof(double) * curves.count * ring->surface.width,
-                                 &ring->seeds));
-    TR_TRY(
-        tr_buffer_create_from(context, journey->arena, curves.reach, curves.count, &ring->reach));
-    return scale_opacity(stage, &curves, &ring->surface);
+    TR_TRY(tr_buffer_fill(context, integrator->set.arrays[TR_PARTICLE_STATUS], 0, rows,
+                          TR_LEFT_DOMAIN));
+    TR_TRY(tr_buffer_create_from(context, integrator->arena, curves.positions,
+                                 (int64_t)sizeof(double) * curves.count * columns->surface.width,
+                                 &columns->seeds));
+    TR_TRY(tr_buffer_create_from(context, integrator->arena, curves.connected, curves.count,
+                                 &columns->connected));
+    return scale_opacity(stage, &curves, &columns->surface);
 }
 
 static tr_status advance(tr_stage *stage, bool *again) {
     streak_state *state = stage->state;
-    tr_integrator *journey = &state->journey;
-    tr_ring *ring = &state->ring;
-    TR_TRY(tr_ring_release(ring, tr_integrator_target(journey), journey->rules.slack));
+    tr_integrator *integrator = &state->integrator;
+    tr_column_buffer *columns = &state->columns;
+    TR_TRY(tr_column_buffer_release(columns, tr_integrator_target(integrator),
+                                    integrator->rules.slack));
     // What came before the oldest column leaves no trace in the frame.
-    const double oldest = (double)(ring->released - ring->surface.columns) * ring->surface.release;
-    journey->elapsed = fmax(journey->elapsed, fmin(oldest, tr_integrator_target(journey)));
-    TR_TRY(tr_integrator_advance(journey, again));
+    const double oldest =
+        (double)(columns->released - columns->surface.columns) * columns->surface.release;
+    integrator->elapsed = fmax(integrator->elapsed, fmin(oldest, tr_integrator_target(integrator)));
+    TR_TRY(tr_integrator_advance(integrator, again));
     if (*again)
         return TR_OK;
-    TR_TRY(tr_ring_emit(ring));
-    return tr_integrator_close(journey, 0, journey->swarm.rows, true);
+    TR_TRY(tr_column_buffer_emit(columns));
+    return tr_integrator_close(integrator, 0, integrator->set.rows, true);
 }
 
 static const tr_port ports[] = {
-    TR_JOURNEY_PORT,
+    TR_INTEGRATOR_PORT,
     {"seeds", TR_POINTS | TR_MESH, TR_GATHERED, .takes_several = true,
      .help = "The curves that release smoke: the lines of a stage that has any, and else its rows "
              "in their order."},
@@ -267,7 +273,7 @@ static const tr_port ports[] = {
 #define KEY(member) TR_KEY(streak_settings, member)
 
 static const tr_parameter parameters[] = {
-    TR_JOURNEY_PARAMETERS,
+    TR_INTEGRATOR_PARAMETERS,
     {KEY(release), TR_TAKES_NUMBER, "The time between columns; `dt` if left out.",
      .range = TR_POSITIVE},
     {KEY(length), TR_TAKES_INTEGER, "The columns that are kept; all if left out.",
@@ -280,7 +286,7 @@ static const tr_parameter parameters[] = {
      "The constants of the density, shape and curvature terms, and whether smoke fades. By default "
      "`k` makes new smoke half opaque, `s` is 0.5 and `b` is 2.",
      .form = "`{k, s, b, fade}`, a number for `k`, or `false` for a solid sheet"},
-    TR_JOURNEY_FRAMES,
+    TR_INTEGRATOR_FRAMES,
     {0},
 };
 
