@@ -261,7 +261,7 @@ static tr_status add_file(lister *at) {
     TR_TRY(tr_field_open_file(plan->request, at->file, TR_FOR_METADATA, &arena, &at->catalog,
                               plan->error));
     at->catalog->input.callbacks = plan->request->callbacks;
-    TR_TRY(tr_io_callbacks_tell(plan->request->callbacks, at->catalog->input.path));
+    TR_TRY(tr_io_declare_file(plan->request->callbacks, at->catalog->input.path));
     for (int i = 0; i < recipe->source_count; i++) {
         at->source = &recipe->sources[i];
         TR_TRY(tr_field_match(at->catalog, &arena, at->source->pattern, &at->members));

@@ -22,7 +22,7 @@ typedef struct {
     int64_t bytes;
     bool is_valid;
     int64_t first[TR_HDF5_MOST_AXES], span[TR_HDF5_MOST_AXES]; // in chunks
-} tr_hdf5_band;
+} tr_hdf5_chunk_cache;
 
 typedef struct {
     const char *path;
@@ -46,7 +46,7 @@ typedef struct {
     int64_t offset;
     int filter_count;
     H5Z_filter_t filters[TR_HDF5_MOST_FILTERS];
-    tr_hdf5_band band;
+    tr_hdf5_chunk_cache cache;
     struct tr_hdf5_sources *sources; // of a virtual dataset
     int nesting;                     // the virtual datasets above it
 } tr_hdf5_array;

@@ -127,11 +127,11 @@ static tr_status enlarge_cache(const tr_hdf5_input *input, tr_hdf5_array *array,
     int64_t kept, workspace;
     hid_t access;
     tr_hdf5_measure(input, array, count, &kept, &workspace);
-    if (array->route != TR_HDF5_BY_LIBRARY || kept <= array->band.bytes)
+    if (array->route != TR_HDF5_BY_LIBRARY || kept <= array->cache.bytes)
         return TR_OK;
     TR_TRY(KEEP(&scratch, H5Pcreate(H5P_DATASET_ACCESS), &access));
     TR_TRY(CHECK(H5Pset_chunk_cache(access, CACHE_SLOTS, (size_t)kept, 1)));
-    array->band.bytes = kept;
+    array->cache.bytes = kept;
     tr_hdf5_drop(array->arena, array->id);
     return KEEP(array->arena, H5Dopen2(input->file, array->path, access), &array->id);
 }

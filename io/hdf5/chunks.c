@@ -1,5 +1,5 @@
 // A block covers *layers* of chunks, one after another along the array's walk axis. If it ends
-// within its last layer, that layer stays in the array's band, where the next block finds it.
+// within its last layer, that layer stays in the array's cache, where the next block finds it.
 #include "io/hdf5/chunks.h"
 
 #include <libdeflate.h>
@@ -173,26 +173,26 @@ static bool read_chunk(const block *into, int64_t index, const worker *own) {
     const bool is_kept = into->keeps_last_layer && index / into->layer_chunks == into->layers - 1;
     const uint8_t *chunk = decode(
         array, origin, own,
-        is_kept ? array->band.chunks + index % into->layer_chunks * chunk_bytes(array) : NULL);
+        is_kept ? array->cache.chunks + index % into->layer_chunks * chunk_bytes(array) : NULL);
     if (chunk)
         copy_overlap(&shared, chunk, into->elements);
     return chunk != NULL;
 }
 
-// Returns the layers that the band supplied: 1 or 0.
-static int64_t take_from_band(const block *into, int threads) {
+// Returns the layers that the cache supplied: 1 or 0.
+static int64_t take_from_cache(const block *into, int threads) {
     const tr_hdf5_array *array = into->array;
-    const tr_hdf5_band *band = &array->band;
+    const tr_hdf5_chunk_cache *cache = &array->cache;
     for (int axis = 0; axis < array->rank; axis++)
-        if (!band->is_valid || band->first[axis] != into->first[axis] ||
-            (axis != array->walk_axis && band->span[axis] != into->span[axis]))
+        if (!cache->is_valid || cache->first[axis] != into->first[axis] ||
+            (axis != array->walk_axis && cache->span[axis] != into->span[axis]))
             return 0;
 #pragma omp parallel for num_threads(threads) if (into->layer_chunks >= 2 * threads)
     for (int64_t slot = 0; slot < into->layer_chunks; slot++) {
         hsize_t origin[TR_HDF5_MOST_AXES];
         locate(into, slot, origin);
         const overlap shared = intersect(into, origin);
-        copy_overlap(&shared, band->chunks + slot * chunk_bytes(array), into->elements);
+        copy_overlap(&shared, cache->chunks + slot * chunk_bytes(array), into->elements);
     }
     return 1;
 }
@@ -241,27 +241,27 @@ static int count_workers(const block *of, int threads, int64_t layers) {
 
 tr_status tr_hdf5_read_chunks(tr_hdf5_input *input, tr_hdf5_array *array, const int64_t *start,
                               const int64_t *count, void *elements, bool *is_done) {
-    tr_hdf5_band *band = &array->band;
+    tr_hdf5_chunk_cache *cache = &array->cache;
     const int threads = tr_hdf5_holds_lock() ? 1 : input->threads;
     block into = cover(array, start, count);
     into.elements = elements;
-    const int64_t first_layer = take_from_band(&into, threads);
+    const int64_t first_layer = take_from_cache(&into, threads);
     *is_done = first_layer == into.layers;
     if (*is_done)
         return TR_OK;
 
     const int workers = count_workers(&into, threads, into.layers - first_layer);
-    band->is_valid = false;
+    cache->is_valid = false;
     TR_TRY(reserve(input->arena, tr_size_times(buffer_bytes(array), 2 * workers), &input->workspace,
                    &input->workspace_bytes, input->error));
     if (into.keeps_last_layer)
         TR_TRY(reserve(array->arena, tr_size_times(into.layer_chunks, chunk_bytes(array)),
-                       &band->chunks, &band->bytes, input->error));
+                       &cache->chunks, &cache->bytes, input->error));
     *is_done = read_layers(&into, first_layer, input->workspace, threads, workers);
-    band->is_valid = *is_done && into.keeps_last_layer;
-    memcpy(band->first, into.first, sizeof band->first);
-    memcpy(band->span, into.span, sizeof band->span);
-    band->first[array->walk_axis] += into.layers - 1;
+    cache->is_valid = *is_done && into.keeps_last_layer;
+    memcpy(cache->first, into.first, sizeof cache->first);
+    memcpy(cache->span, into.span, sizeof cache->span);
+    cache->first[array->walk_axis] += into.layers - 1;
     return TR_OK;
 }
 

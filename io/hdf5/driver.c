@@ -14,11 +14,11 @@ typedef struct {
     int descriptor;
     haddr_t allocated, written; // the ends of HDF5's address space, and of the file
     int *failure;
-} draft_file;
+} driver_file;
 
 static H5FD_t *open_file(const char *path, unsigned flags, hid_t access, haddr_t last_address) {
     (void)path, (void)flags, (void)last_address;
-    draft_file *const *file = H5Pget_driver_info(access);
+    driver_file *const *file = H5Pget_driver_info(access);
     return file ? &(*file)->base : NULL;
 }
 
@@ -37,25 +37,25 @@ static herr_t list_features(const H5FD_t *base, unsigned long *features) {
 
 static haddr_t get_allocated(const H5FD_t *base, H5FD_mem_t kind) {
     (void)kind;
-    return ((const draft_file *)base)->allocated;
+    return ((const driver_file *)base)->allocated;
 }
 
 static herr_t set_allocated(H5FD_t *base, H5FD_mem_t kind, haddr_t end) {
     (void)kind;
-    ((draft_file *)base)->allocated = end;
+    ((driver_file *)base)->allocated = end;
     return 0;
 }
 
 static haddr_t get_written(const H5FD_t *base, H5FD_mem_t kind) {
     (void)kind;
-    return ((const draft_file *)base)->written;
+    return ((const driver_file *)base)->written;
 }
 
 // What lies beyond the end of the file reads as zeros.
 static herr_t read_bytes(H5FD_t *base, H5FD_mem_t kind, hid_t transfer, haddr_t at, size_t size,
                          void *to) {
     (void)kind, (void)transfer;
-    const draft_file *file = (draft_file *)base;
+    const driver_file *file = (driver_file *)base;
     size_t done = 0;
     for (ssize_t moved = 1; done < size && moved != 0;) {
         moved = pread(file->descriptor, (char *)to + done, size - done, (off_t)(at + done));
@@ -72,7 +72,7 @@ static herr_t read_bytes(H5FD_t *base, H5FD_mem_t kind, hid_t transfer, haddr_t 
 static herr_t write_bytes(H5FD_t *base, H5FD_mem_t kind, hid_t transfer, haddr_t at, size_t size,
                           const void *from) {
     (void)kind, (void)transfer;
-    draft_file *file = (draft_file *)base;
+    driver_file *file = (driver_file *)base;
     for (size_t done = 0; done < size && !*file->failure;) {
         errno = EIO;
         const ssize_t moved =
@@ -89,7 +89,7 @@ static herr_t write_bytes(H5FD_t *base, H5FD_mem_t kind, hid_t transfer, haddr_t
 
 static herr_t fit_to_allocated(H5FD_t *base, hid_t transfer, hbool_t is_closing) {
     (void)transfer, (void)is_closing;
-    draft_file *file = (draft_file *)base;
+    driver_file *file = (driver_file *)base;
     if (file->written != file->allocated && !*file->failure &&
         ftruncate(file->descriptor, (off_t)file->allocated) != 0)
         *file->failure = errno;
@@ -105,7 +105,7 @@ static const H5FD_class_t driver = {
     .name = "tailrace",
     .maxaddr = INT64_MAX,
     .fc_degree = H5F_CLOSE_WEAK,
-    .fapl_size = sizeof(draft_file *),
+    .fapl_size = sizeof(driver_file *),
     .open = open_file,
     .close = leave_open,
     .query = list_features,
@@ -119,14 +119,14 @@ static const H5FD_class_t driver = {
 };
 
 static void close_file(void *object) {
-    const draft_file *file = object;
+    const driver_file *file = object;
     if (file->descriptor >= 0)
         close(file->descriptor);
 }
 
 tr_status tr_hdf5_use_driver(tr_arena *arena, hid_t access, const char *path, int *failure,
                              tr_error *error) {
-    draft_file *file;
+    driver_file *file;
     hid_t id;
     TR_TRY(TR_ALLOCATE(arena, file, 1, error));
     file->failure = failure;

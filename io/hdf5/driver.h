@@ -1,9 +1,9 @@
-// The file driver through which HDF5 writes a draft.
+// The file driver through which HDF5 writes a temporary file.
 //
 // A file that HDF5 fails to close stays in its tables half freed, and crashes the process when it
 // exits; and closing writes. So this driver never tells the library that a write has failed. It
 // notes the failure for our own checks, and drops all later writes. It takes no locks: nobody else
-// knows of a draft, and parallel file systems often have none.
+// knows of a temporary file, and parallel file systems often have none.
 #pragma once
 
 #include "io/hdf5/library.h"

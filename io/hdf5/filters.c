@@ -17,8 +17,9 @@ typedef struct {
     uint64_t words, sums;
 } fletcher;
 
-// Each lane sums every LANES-th word. Its sum of sums counts a word once for each later step, which
-// is LANES words of the whole; the first words of a step are short of that by their lane.
+// Fletcher's checksum (1982). Each lane sums every LANES-th word. Its sum of sums counts a word
+// once for each later step, which is LANES words of the whole; the first words of a step are short
+// of that by their lane.
 static void add_steps(fletcher *total, const uint8_t *data, int64_t steps) {
     uint32_t words[LANES] = {0}, sums[LANES] = {0};
     for (int64_t step = 0; step < steps; step++, data += 2 * LANES) {

@@ -28,7 +28,7 @@ typedef struct {
     bool grows;
 } tr_hdf5_dataset;
 
-// A draft of `target`. Handles inside it must be closed before tr_hdf5_close_file.
+// A temporary file of `target`. Handles inside it must be closed before tr_hdf5_close_file.
 tr_status tr_hdf5_create_file(tr_output *output, const char *target, hid_t *file);
 tr_status tr_hdf5_close_file(tr_output *output, hid_t file);
 

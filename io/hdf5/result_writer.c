@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "io/hdf5/meaning.h"
+#include "io/hdf5/metadata.h"
 
 enum { FORMAT_VERSION = 1 };
 
@@ -47,7 +47,7 @@ static tr_status describe_item(tr_output *output, hid_t group, const tr_layout *
                             layout->kind == TR_FIELD  ? "field"
                             : layout->kind == TR_MESH ? "mesh"
                                                       : "points"));
-    TR_TRY(tr_hdf5_put_meaning(output, group, layout));
+    TR_TRY(tr_hdf5_put_metadata(output, group, layout));
     if (series->count == 0)
         return TR_OK;
     return tr_hdf5_put_dataset(output, group, "time", tr_hdf5_list(TR_FLOAT64, series->count),

@@ -59,7 +59,7 @@ static tr_status check_external(const tr_hdf5_input *input, const tr_hdf5_array 
                            array->path, input->path, name);
         if (tr_size_plus(offset, bytes) > found.st_size)
             return fail_truncated(input, array, name);
-        TR_TRY(tr_io_callbacks_tell(input->callbacks, name));
+        TR_TRY(tr_io_declare_file(input->callbacks, name));
         left -= bytes;
     }
     return TR_OK;
@@ -147,7 +147,7 @@ static tr_status check_array(const tr_hdf5_input *input, tr_hdf5_array *array) {
     char holder[PATH_MAX];
     TR_TRY(CHECK(H5Fget_name(array->id, holder, sizeof holder)));
     if (array->nesting > 0 || strcmp(holder, input->path) != 0)
-        TR_TRY(tr_io_callbacks_tell(input->callbacks, holder));
+        TR_TRY(tr_io_declare_file(input->callbacks, holder));
     if (array->member_count == 0)
         return TR_FAIL(input->error, TR_INVALID,
                        "'%s' in %s holds no numbers; name another dataset", array->path,

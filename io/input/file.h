@@ -9,15 +9,15 @@ typedef struct {
     int64_t size;
 } tr_file;
 
-// Who is told of each file that an input leads to. With no `tell`, nobody is.
+// Who is told of each file that an input leads to. With no `declare_file`, nobody is.
 typedef struct {
-    tr_status (*tell)(void *closure, const char *path);
+    tr_status (*declare_file)(void *closure, const char *path);
     void *closure;
     tr_status (*poll)(void *closure); // fails once the run is told to stop; may be NULL
 } tr_io_callbacks;
 
-static inline tr_status tr_io_callbacks_tell(tr_io_callbacks callbacks, const char *path) {
-    return callbacks.tell ? callbacks.tell(callbacks.closure, path) : TR_OK;
+static inline tr_status tr_io_declare_file(tr_io_callbacks callbacks, const char *path) {
+    return callbacks.declare_file ? callbacks.declare_file(callbacks.closure, path) : TR_OK;
 }
 
 // `arena` closes it, and `path` must last as long.

@@ -4,7 +4,7 @@
 
 typedef struct {
     tr_schema schema;
-    tr_record_run run;
+    tr_record_array run;
 } las_cloud;
 
 static bool recognises(const char *path, const uint8_t *head, int64_t length) {
@@ -16,31 +16,31 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     static const char *const axes[] = {"x", "y", "z"};
     las_cloud *cloud = state;
     const tr_file *source;
-    tr_las_metadata *survey;
+    tr_las_metadata *metadata;
     TR_TRY(tr_file_open(file->arena, file->part.path, &source, file->error));
-    TR_TRY(TR_ALLOCATE(file->arena, survey, 1, file->error));
-    TR_TRY(tr_las_metadata_read(file, source, survey));
-    const tr_las_header *header = &survey->header;
-    tr_status status = tr_las_metadata_schema(file->arena, survey, &cloud->schema, file->error);
+    TR_TRY(TR_ALLOCATE(file->arena, metadata, 1, file->error));
+    TR_TRY(tr_las_metadata_read(file, source, metadata));
+    const tr_las_header *header = &metadata->header;
+    tr_status status = tr_las_metadata_schema(file->arena, metadata, &cloud->schema, file->error);
     if (status == TR_OK && cloud->schema.record_bytes > header->point_bytes)
         status = TR_FAIL(file->error, TR_FAILED, "a point needs %d bytes and has %d",
                          cloud->schema.record_bytes, header->point_bytes);
     if (status == TR_FAILED)
-        tr_las_blame(file);
+        tr_las_report_damage(file);
     TR_TRY(status);
 
-    TR_TRY(tr_schema_arrange(&cloud->schema, (tr_texts){3, axes}, file));
+    TR_TRY(tr_schema_map_columns(&cloud->schema, (tr_texts){3, axes}, file));
     file->layout.most_rows = (int64_t)header->count;
     file->layout.rows_are_exact = true;
-    file->layout.crs = survey->crs;
-    file->layout.las_metadata = survey;
-    cloud->run = (tr_record_run){source, header->points_offset, &cloud->schema};
+    file->layout.crs = metadata->crs;
+    file->layout.las_metadata = metadata;
+    cloud->run = (tr_record_array){source, header->points_offset, &cloud->schema};
     return tr_arena_format(file->arena, &file->format, file->error, "LAS 1.%d, point format %d",
                            header->minor, header->point_format);
 }
 
 static tr_status read_cloud(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
-    return tr_record_run_read(&((las_cloud *)state)->run, file, rows);
+    return tr_record_array_read(&((las_cloud *)state)->run, file, rows);
 }
 
 const tr_reader tr_las_reader = {"LAS", sizeof(las_cloud), .recognises = recognises,

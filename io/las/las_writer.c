@@ -6,7 +6,7 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "io/las/design.h"
+#include "io/las/output_format.h"
 
 enum {
     BLOCK_BYTES = 256 << 10,
@@ -15,15 +15,15 @@ enum {
 };
 
 typedef struct {
-    tr_las_metadata survey;
+    tr_las_metadata metadata;
     tr_schema schema;
     const tr_schema_slot *return_number, *number_of_returns;
-    int64_t draft_bytes, block_rows; // of a point before packing, and of a block
+    int64_t wide_bytes, block_rows; // of a point before packing, and of a block
     char *block;
 
     const char *target, *path; // of the frame being written
     FILE *stream;
-    tr_las_header designed;
+    tr_las_header blank_header;
     int64_t dropped;
 } las_file;
 
@@ -39,35 +39,35 @@ static tr_status check(const tr_output *output) {
     TR_SCOPED tr_arena scratch = {0};
     tr_output trial = *output;
     trial.outputs.arena = &scratch;
-    return tr_las_metadata_design(&trial, &(tr_las_metadata){0}, &(tr_schema){0});
+    return tr_las_choose_format(&trial, &(tr_las_metadata){0}, &(tr_schema){0});
 }
 
 static tr_status open_output(tr_output *output, void *state) {
     las_file *las = state;
-    TR_TRY(tr_las_metadata_design(output, &las->survey, &las->schema));
+    TR_TRY(tr_las_choose_format(output, &las->metadata, &las->schema));
     las->return_number = &las->schema.slots[4]; // in every format
     las->number_of_returns = &las->schema.slots[5];
-    las->draft_bytes = las->schema.record_bytes + WIDE_BYTES - NARROW_BYTES;
-    las->block_rows = tr_divide_up(BLOCK_BYTES, las->draft_bytes);
+    las->wide_bytes = las->schema.record_bytes + WIDE_BYTES - NARROW_BYTES;
+    las->block_rows = tr_divide_up(BLOCK_BYTES, las->wide_bytes);
 
-    tr_las_header *header = &las->survey.header;
+    tr_las_header *header = &las->metadata.header;
     header->points_offset = header->header_bytes = (uint16_t)tr_las_header_bytes(header->minor);
     header->record_count = header->extended_count = header->legacy_count = 0;
     header->waveforms_offset = header->extended_offset = header->count = 0;
     memset(header->returns, 0, sizeof header->returns);
-    for (int i = 0; i < las->survey.record_count; i++) {
-        const tr_las_record *record = &las->survey.records[i];
+    for (int i = 0; i < las->metadata.record_count; i++) {
+        const tr_las_vlr *record = &las->metadata.records[i];
         header->extended_count += record->is_extended;
         header->record_count += !record->is_extended;
         if (!record->is_extended)
-            header->points_offset += (uint32_t)(tr_las_record_header_bytes(false) + record->bytes);
+            header->points_offset += (uint32_t)(tr_las_vlr_header_bytes(false) + record->bytes);
     }
     for (int axis = 0; axis < 3; axis++) {
         header->bounds[axis][0] = -INFINITY;
         header->bounds[axis][1] = INFINITY;
     }
-    las->designed = *header;
-    return TR_ALLOCATE(output->outputs.arena, las->block, las->block_rows * las->draft_bytes,
+    las->blank_header = *header;
+    return TR_ALLOCATE(output->outputs.arena, las->block, las->block_rows * las->wide_bytes,
                        output->error);
 }
 
@@ -83,9 +83,9 @@ static tr_status begin_frame(tr_output *output, las_file *las, int64_t frame) {
         TR_TRY(tr_frame_path(output->outputs.arena, output->target, frame, &las->target,
                              output->error));
     TR_TRY(tr_atomic_files_open(&output->outputs, las->target, &las->stream, output->error));
-    las->survey.header = las->designed;
+    las->metadata.header = las->blank_header;
     las->dropped = 0;
-    return seek(output, las, las->designed.points_offset);
+    return seek(output, las, las->blank_header.points_offset);
 }
 
 // Stores the nearest value that a slot can hold, and returns whether that is the value itself.
@@ -119,7 +119,7 @@ static void put_slot(tr_output *output, const las_file *las, const tr_schema_slo
     const int64_t bytes = tr_type_size(column->type);
     char *record = las->block + WIDE_BYTES - NARROW_BYTES;
     bool is_exact = true;
-    for (int64_t row = first; row < first + rows; row++, record += las->draft_bytes) {
+    for (int64_t row = first; row < first + rows; row++, record += las->wide_bytes) {
         const int64_t index = row * column->width + slot->component;
         if (is_same && slot->bits == 0)
             memcpy(record + slot->offset, values + index * bytes, (size_t)bytes);
@@ -138,7 +138,7 @@ static void put_slot(tr_output *output, const las_file *las, const tr_schema_slo
 // Returns how many of the block's points are left once those with no place are taken out.
 static int64_t put_positions(las_file *las, const tr_column *column, const void *values,
                              int64_t first, int64_t rows) {
-    tr_las_header *header = &las->survey.header;
+    tr_las_header *header = &las->metadata.header;
     int64_t kept = 0;
     for (int64_t row = 0; row < rows; row++) {
         double position[3] = {0};
@@ -147,9 +147,9 @@ static int64_t put_positions(las_file *las, const tr_column *column, const void 
                 tr_type_load(column->type, values, (first + row) * column->width + axis);
         if (!isfinite(position[0]) || !isfinite(position[1]) || !isfinite(position[2]))
             continue;
-        char *point = las->block + kept * las->draft_bytes;
+        char *point = las->block + kept * las->wide_bytes;
         if (kept++ < row)
-            memcpy(point, las->block + row * las->draft_bytes, (size_t)las->draft_bytes);
+            memcpy(point, las->block + row * las->wide_bytes, (size_t)las->wide_bytes);
         memcpy(point, position, WIDE_BYTES);
         for (int axis = 0; axis < 3; axis++) {
             header->bounds[axis][0] = TR_MAX(header->bounds[axis][0], position[axis]);
@@ -166,25 +166,25 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
         TR_TRY(begin_frame(output, las, table->frame));
     for (int64_t first = 0; first < table->rows; first += las->block_rows) {
         const int64_t rows = TR_MIN(las->block_rows, table->rows - first);
-        memset(las->block, 0, (size_t)(rows * las->draft_bytes));
+        memset(las->block, 0, (size_t)(rows * las->wide_bytes));
         for (int i = 3; i < las->schema.count; i++)
             if (las->schema.slots[i].column != TR_NO_COLUMN)
                 put_slot(output, las, &las->schema.slots[i], table, first, rows);
         const int64_t kept = put_positions(las, position, table->columns[TR_POSITION], first, rows);
-        fwrite(las->block, (size_t)las->draft_bytes, (size_t)kept, las->stream);
-        las->survey.header.count += (uint64_t)kept;
+        fwrite(las->block, (size_t)las->wide_bytes, (size_t)kept, las->stream);
+        las->metadata.header.count += (uint64_t)kept;
         las->dropped += rows - kept;
     }
     return ferror(las->stream) ? tr_atomic_file_failure(las->target, output->error) : TR_OK;
 }
 
 // Packs a block in place, and returns the furthest that a coordinate moved, in steps of the scale.
-static double pack_block(las_file *las, int64_t rows) {
-    tr_las_header *header = &las->survey.header;
+static double quantize_block(las_file *las, int64_t rows) {
+    tr_las_header *header = &las->metadata.header;
     const tr_schema_slot *number = las->return_number, *total = las->number_of_returns;
     double furthest = 0;
     for (int64_t row = 0; row < rows; row++) {
-        const char *from = las->block + row * las->draft_bytes;
+        const char *from = las->block + row * las->wide_bytes;
         char *to = las->block + row * header->point_bytes;
         double position[3];
         int32_t steps[3];
@@ -207,16 +207,16 @@ static double pack_block(las_file *las, int64_t rows) {
     return furthest;
 }
 
-static tr_status pack_points(tr_output *output, las_file *las) {
-    const tr_las_header *header = &las->survey.header;
+static tr_status quantize_points(tr_output *output, las_file *las) {
+    const tr_las_header *header = &las->metadata.header;
     const int64_t count = (int64_t)header->count;
     double furthest = 0;
     for (int64_t first = 0; first < count; first += las->block_rows) {
         const int64_t rows = TR_MIN(las->block_rows, count - first);
-        TR_TRY(seek(output, las, header->points_offset + first * las->draft_bytes));
-        if (fread(las->block, (size_t)las->draft_bytes, (size_t)rows, las->stream) != (size_t)rows)
+        TR_TRY(seek(output, las, header->points_offset + first * las->wide_bytes));
+        if (fread(las->block, (size_t)las->wide_bytes, (size_t)rows, las->stream) != (size_t)rows)
             return tr_atomic_file_failure(las->target, output->error);
-        furthest = fmax(furthest, pack_block(las, rows));
+        furthest = fmax(furthest, quantize_block(las, rows));
         TR_TRY(seek(output, las, header->points_offset + first * header->point_bytes));
         fwrite(las->block, header->point_bytes, (size_t)rows, las->stream);
     }
@@ -227,8 +227,8 @@ static tr_status pack_points(tr_output *output, las_file *las) {
 }
 
 static void put_records(const las_file *las, bool is_extended) {
-    for (int i = 0; i < las->survey.record_count; i++) {
-        const tr_las_record *record = &las->survey.records[i];
+    for (int i = 0; i < las->metadata.record_count; i++) {
+        const tr_las_vlr *record = &las->metadata.records[i];
         if (record->is_extended != is_extended)
             continue;
         fwrite(&(uint16_t){0}, sizeof(uint16_t), 1, las->stream);
@@ -258,7 +258,7 @@ static void complete_header(tr_las_header *header) {
 static tr_status end_frame(tr_output *output, void *state, int item, int64_t frame) {
     (void)item;
     las_file *las = state;
-    tr_las_header *header = &las->survey.header;
+    tr_las_header *header = &las->metadata.header;
     if (!las->stream)
         TR_TRY(begin_frame(output, las, frame));
     if (header->minor < 4 && header->count > UINT32_MAX)
@@ -272,8 +272,8 @@ static tr_status end_frame(tr_output *output, void *state, int item, int64_t fra
                las->dropped, tr_plural(las->dropped));
     for (int axis = 0; header->count == 0 && axis < 3; axis++)
         header->bounds[axis][0] = header->bounds[axis][1] = header->origin[axis];
-    tr_las_metadata_fit(output, &las->survey);
-    TR_TRY(pack_points(output, las));
+    tr_las_choose_quantization(output, &las->metadata);
+    TR_TRY(quantize_points(output, las));
     put_records(las, true);
     if (fflush(las->stream) != 0 || ftruncate(fileno(las->stream), ftello(las->stream)) != 0)
         return tr_atomic_file_failure(las->target, output->error);

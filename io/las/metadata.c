@@ -15,9 +15,9 @@ enum { MOST_RECORDS = 4096, COMPRESSED_BITS = 0xc0, USER_DEFINED = 32767 };
 #define MOST_KEPT_BYTES (16 * TR_MIB)
 
 #define DAMAGED(file, ...)                                                                         \
-    (tr_error_set((file)->error, NULL, __VA_ARGS__), tr_las_blame(file), TR_FAILED)
+    (tr_error_set((file)->error, NULL, __VA_ARGS__), tr_las_report_damage(file), TR_FAILED)
 
-void tr_las_blame(const tr_cloud_file *file) {
+void tr_las_report_damage(const tr_cloud_file *file) {
     tr_error_prepend(file->error, "%s is damaged: ", file->part.path);
     tr_error_append(file->error, "; copy or export it again");
 }
@@ -74,20 +74,20 @@ static tr_status check_count(tr_cloud_file *file, const tr_file *source,
     return TR_OK;
 }
 
-static bool is(const tr_las_record *record, const char *user, int id) {
+static bool is(const tr_las_vlr *record, const char *user, int id) {
     return record->id == id && strcmp(record->user, user) == 0;
 }
 
 // These describe how the points were stored, which is not how they will be.
-static bool is_stale(const tr_las_record *record) {
+static bool describes_storage(const tr_las_vlr *record) {
     return is(record, TR_LAS_SPECIFICATION, 65535) || is(record, "LAStools", 30) ||
            is(record, "laszip encoded", 22204) || strcmp(record->user, "copc") == 0;
 }
 
-static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_las_record *record,
+static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_las_vlr *record,
                                     tr_error *error) {
     char bytes[64];
-    const int length = tr_las_record_header_bytes(record->is_extended);
+    const int length = tr_las_vlr_header_bytes(record->is_extended);
     uint64_t size = 0;
     TR_TRY(tr_file_read(source, *offset, length, bytes, error));
     memcpy(record->user, bytes + 2, 16);
@@ -101,46 +101,46 @@ static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_l
 }
 
 static tr_status read_records(tr_cloud_file *file, const tr_file *source, bool is_extended,
-                              tr_las_metadata *survey) {
-    const tr_las_header *header = &survey->header;
+                              tr_las_metadata *metadata) {
+    const tr_las_header *header = &metadata->header;
     int64_t offset = is_extended ? (int64_t)header->extended_offset : header->header_bytes,
             kept = 0;
     const int64_t end = is_extended ? source->size : header->points_offset;
     for (uint32_t i = 0; i < (is_extended ? header->extended_count : header->record_count); i++) {
-        if (!is_extended && offset + tr_las_record_header_bytes(false) > end)
+        if (!is_extended && offset + tr_las_vlr_header_bytes(false) > end)
             break; // some writers count records that they left out
-        tr_las_record record = {.is_extended = is_extended};
+        tr_las_vlr record = {.is_extended = is_extended};
         char *data;
         TR_TRY(read_record_header(source, &offset, &record, file->error));
         if (record.bytes > end - offset)
             return DAMAGED(file, "a record of %s does not fit", TR_SIZE_TEXT(record.bytes));
         offset += record.bytes;
-        if (is_stale(&record) || kept + record.bytes > MOST_KEPT_BYTES)
+        if (describes_storage(&record) || kept + record.bytes > MOST_KEPT_BYTES)
             continue;
         kept += record.bytes;
         TR_TRY(TR_ALLOCATE(file->arena, data, record.bytes + 1, file->error));
         TR_TRY(tr_file_read(source, offset - record.bytes, record.bytes, data, file->error));
         record.data = data;
         if (is(&record, TR_LAS_SPECIFICATION, TR_LAS_EXTRAS_ID)) {
-            survey->extras = (const tr_las_extra *)data;
-            survey->extra_count =
+            metadata->extras = (const tr_las_extra *)data;
+            metadata->extra_count =
                 (int)(TR_MIN(record.bytes, UINT16_MAX) / (int)sizeof(tr_las_extra));
         } else {
-            survey->records[survey->record_count++] = record;
+            metadata->records[metadata->record_count++] = record;
         }
     }
     return TR_OK;
 }
 
-static const tr_las_record *find_record(const tr_las_metadata *survey, const char *user, int id) {
-    for (int i = 0; i < survey->record_count; i++)
-        if (is(&survey->records[i], user, id))
-            return &survey->records[i];
+static const tr_las_vlr *find_record(const tr_las_metadata *metadata, const char *user, int id) {
+    for (int i = 0; i < metadata->record_count; i++)
+        if (is(&metadata->records[i], user, id))
+            return &metadata->records[i];
     return NULL;
 }
 
 // After a header of its own size, each key is (name, where its value is, count, value).
-static int find_geo_key(const tr_las_record *keys, int name) {
+static int find_geo_key(const tr_las_vlr *keys, int name) {
     uint16_t key[4];
     for (int64_t at = sizeof key; keys && at + (int)sizeof key <= keys->bytes;
          at += (int)sizeof key) {
@@ -151,24 +151,24 @@ static int find_geo_key(const tr_las_record *keys, int name) {
     return 0;
 }
 
-static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *survey) {
-    const tr_las_record *keys = find_record(survey, TR_LAS_PROJECTION, TR_LAS_GEO_KEYS_ID);
-    const tr_las_record *wkt = find_record(survey, TR_LAS_PROJECTION, TR_LAS_WKT_ID);
+static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *metadata) {
+    const tr_las_vlr *keys = find_record(metadata, TR_LAS_PROJECTION, TR_LAS_GEO_KEYS_ID);
+    const tr_las_vlr *wkt = find_record(metadata, TR_LAS_PROJECTION, TR_LAS_WKT_ID);
     const int projected = find_geo_key(keys, TR_GEO_PROJECTED);
     const bool is_projected = projected > 0 || find_geo_key(keys, TR_GEO_MODEL) == 1;
     const int code = is_projected ? projected : find_geo_key(keys, TR_GEO_GEOGRAPHIC);
     const int vertical = find_geo_key(keys, TR_GEO_VERTICAL);
     const bool has_code = code > 0 && code < USER_DEFINED;
     if (!wkt && !has_code)
-        wkt = find_record(survey, "liblas", TR_LAS_WKT_ID);
-    if (wkt && strchr(wkt->data, '[') && (!has_code || survey->header.encoding & TR_LAS_HAS_WKT))
+        wkt = find_record(metadata, "liblas", TR_LAS_WKT_ID);
+    if (wkt && strchr(wkt->data, '[') && (!has_code || metadata->header.encoding & TR_LAS_HAS_WKT))
         return tr_span_copy(file->arena, (tr_span){wkt->data, wkt->data + strlen(wkt->data)},
-                            &survey->crs, file->error);
+                            &metadata->crs, file->error);
     if (has_code && vertical > 0 && vertical < USER_DEFINED)
-        return tr_arena_format(file->arena, &survey->crs, file->error, "EPSG:%d+%d", code,
+        return tr_arena_format(file->arena, &metadata->crs, file->error, "EPSG:%d+%d", code,
                                vertical);
     if (has_code)
-        return tr_arena_format(file->arena, &survey->crs, file->error, "EPSG:%d", code);
+        return tr_arena_format(file->arena, &metadata->crs, file->error, "EPSG:%d", code);
     if (is_projected || code > 0)
         tr_say(file->warnings,
                "the coordinate system of %s has neither an EPSG code nor WKT, so only "
@@ -178,16 +178,16 @@ static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *survey) {
 }
 
 tr_status tr_las_metadata_read(tr_cloud_file *file, const tr_file *source,
-                               tr_las_metadata *survey) {
-    const tr_las_header *header = &survey->header;
-    TR_TRY(read_header(file, source, &survey->header));
+                               tr_las_metadata *metadata) {
+    const tr_las_header *header = &metadata->header;
+    TR_TRY(read_header(file, source, &metadata->header));
     TR_TRY(check_count(file, source, header));
     const int64_t records = (int64_t)header->record_count + header->extended_count;
     if (records > MOST_RECORDS)
         return DAMAGED(file, "it claims %" PRId64 " variable-length records, and the limit is %d",
                        records, MOST_RECORDS);
-    TR_TRY(TR_ALLOCATE(file->arena, survey->records, records, file->error));
-    TR_TRY(read_records(file, source, false, survey));
-    TR_TRY(read_records(file, source, true, survey));
-    return find_crs(file, survey);
+    TR_TRY(TR_ALLOCATE(file->arena, metadata->records, records, file->error));
+    TR_TRY(read_records(file, source, false, metadata));
+    TR_TRY(read_records(file, source, true, metadata));
+    return find_crs(file, metadata);
 }

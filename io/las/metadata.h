@@ -37,7 +37,7 @@ typedef struct {
     bool is_extended;
     int64_t bytes;
     const char *data; // with a NUL after it
-} tr_las_record;
+} tr_las_vlr;
 
 #define TR_LAS_SPECIFICATION "LASF_Spec"
 #define TR_LAS_PROJECTION "LASF_Projection"
@@ -71,7 +71,7 @@ static inline bool tr_las_extra_is_scaled(const tr_las_extra *extra) {
 typedef struct tr_las_metadata {
     tr_las_header header; // with `count` set in every version
     int record_count, extra_count;
-    tr_las_record *records; // all but the extras, and those that index the points
+    tr_las_vlr *records; // all but the extras, and those that index the points
     const tr_las_extra *extras;
     const char *crs; // or NULL
 } tr_las_metadata;
@@ -80,20 +80,21 @@ static inline int tr_las_header_bytes(int minor) {
     return minor >= 4 ? 375 : minor == 3 ? 235 : 227;
 }
 
-static inline int tr_las_record_header_bytes(bool is_extended) {
+static inline int tr_las_vlr_header_bytes(bool is_extended) {
     return is_extended ? 60 : 54;
 }
 
-// Reads and checks all that comes before and after the points, into a zeroed survey.
-tr_status tr_las_metadata_read(tr_cloud_file *file, const tr_file *source, tr_las_metadata *survey);
+// Reads and checks all that comes before and after the points, into zeroed metadata.
+tr_status tr_las_metadata_read(tr_cloud_file *file, const tr_file *source,
+                               tr_las_metadata *metadata);
 
 // Turns the cause in `file->error` into a message about a damaged file.
-void tr_las_blame(const tr_cloud_file *file);
+void tr_las_report_damage(const tr_cloud_file *file);
 
 // The slots of a point (point.c): x, y and z, the format's attributes, then the extras. Bytes that
 // nothing describes become one more.
-tr_status tr_las_metadata_schema(tr_arena *arena, const tr_las_metadata *survey, tr_schema *schema,
-                                 tr_error *error);
+tr_status tr_las_metadata_schema(tr_arena *arena, const tr_las_metadata *metadata,
+                                 tr_schema *schema, tr_error *error);
 
 // The type of an extra's values, and how many it has.
 tr_column tr_las_extra_shape(const tr_las_extra *extra);

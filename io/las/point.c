@@ -124,18 +124,18 @@ static tr_status add_extra(tr_arena *arena, const tr_las_extra *extra, tr_schema
     return TR_OK;
 }
 
-tr_status tr_las_metadata_schema(tr_arena *arena, const tr_las_metadata *survey, tr_schema *schema,
-                                 tr_error *error) {
-    const tr_las_header *header = &survey->header;
+tr_status tr_las_metadata_schema(tr_arena *arena, const tr_las_metadata *metadata,
+                                 tr_schema *schema, tr_error *error) {
+    const tr_las_header *header = &metadata->header;
     if (header->point_format >= TR_COUNT(formats))
         return TR_FAIL(error, TR_FAILED, "point format %d is not one of 0 to 10",
                        header->point_format);
     int64_t most = 3 + MOST_ATTRIBUTES + header->point_bytes;
-    for (int i = 0; i < survey->extra_count; i++) {
-        if (survey->extras[i].type > 3 * TR_COUNT(extra_types))
+    for (int i = 0; i < metadata->extra_count; i++) {
+        if (metadata->extras[i].type > 3 * TR_COUNT(extra_types))
             return TR_FAIL(error, TR_FAILED, "an extra attribute has the unknown type %d",
-                           survey->extras[i].type);
-        most += tr_las_extra_shape(&survey->extras[i]).width;
+                           metadata->extras[i].type);
+        most += tr_las_extra_shape(&metadata->extras[i]).width;
     }
     *schema = (tr_schema){0};
     TR_TRY(TR_ALLOCATE(arena, schema->slots, most, error));
@@ -146,8 +146,8 @@ tr_status tr_las_metadata_schema(tr_arena *arena, const tr_las_metadata *survey,
     }
     for (int i = 0; i < MOST_LISTS; i++)
         add_attributes(schema, formats[header->point_format][i]);
-    for (int i = 0; i < survey->extra_count; i++)
-        TR_TRY(add_extra(arena, &survey->extras[i], schema, error));
+    for (int i = 0; i < metadata->extra_count; i++)
+        TR_TRY(add_extra(arena, &metadata->extras[i], schema, error));
     const int rest = header->point_bytes - schema->record_bytes;
     for (int k = 0; k < rest; k++)
         tr_schema_add(schema, "extra_bytes", TR_UINT8)->run = k == 0 ? rest : 0;

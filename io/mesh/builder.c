@@ -95,7 +95,8 @@ static const cell_form forms[] = {
 };
 
 // Joins the lowest-numbered corner to each face that lacks it, and cuts each quad through its own
-// lowest corner. Two cells therefore cut the face between them in the same way.
+// lowest corner. Two cells therefore cut the face between them in the same way (Dompierre et al.
+// 1999).
 static tr_status split_into_tets(tr_mesh *mesh, const cell_form *form, const int64_t *corners) {
     int64_t apex = corners[0];
     for (int i = 1; i < form->corners; i++)

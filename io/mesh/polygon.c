@@ -1,4 +1,5 @@
-// Triangulation by ear clipping, in the coordinate plane that the polygon faces most nearly.
+// Triangulation by ear clipping (Meisters 1975), in the coordinate plane that the polygon faces
+// most nearly.
 #include "io/mesh/mesh.h"
 
 enum { CORNERS_ON_STACK = 16 };

@@ -4,7 +4,7 @@
 #include "io/mesh/mesh.h"
 #include "kernels/common/random_math.h"
 
-// The vertices kept so far, chained by the hash of their cell. Cells are twice `distance` wide, so
+// A spatial hash of the vertices kept so far, chained by cell. Cells are twice `distance` wide, so
 // a vertex's neighbours lie in at most two along each axis. With no distance, a cell is a place.
 typedef struct {
     const tr_mesh *mesh;
@@ -96,7 +96,7 @@ tr_status tr_mesh_weld(tr_mesh *mesh, double distance) {
     return TR_OK;
 }
 
-// Pieces are trees of vertices. A parent is a row + 1, and 0 marks a vertex that no element uses.
+// Union-find over the vertices. A parent is a row + 1, and 0 marks a vertex that no element uses.
 static int64_t root_of(int64_t *parents, int64_t row) {
     if (parents[row] == 0)
         parents[row] = row + 1;

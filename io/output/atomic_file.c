@@ -16,7 +16,7 @@ typedef struct tr_atomic_file {
     struct tr_atomic_file *older;
     const char *target, *path;
     bool is_committed;
-} draft;
+} temporary_file;
 
 static int folder_length(const char *path) {
     const char *slash = strrchr(path, '/');
@@ -46,14 +46,14 @@ tr_status tr_atomic_file_check(const char *target, tr_error *error) {
 }
 
 static void discard(void *object) {
-    const draft *unfinished = object;
+    const temporary_file *unfinished = object;
     if (!unfinished->is_committed)
         unlink(unfinished->path);
 }
 
 tr_status tr_atomic_files_add(tr_atomic_files *outputs, const char *target, const char **path,
                               tr_error *error) {
-    draft *added;
+    temporary_file *added;
     char resolved[PATH_MAX]; // a link is written through, not replaced
     TR_TRY(TR_ALLOCATE(outputs->arena, added, 1, error));
     TR_TRY(tr_arena_format(outputs->arena, &added->target, error, "%s",
@@ -102,7 +102,7 @@ tr_status tr_atomic_files_close(tr_atomic_files *outputs, const char *target, FI
 }
 
 tr_status tr_atomic_files_sync(const tr_atomic_files *outputs, tr_error *error) {
-    for (const draft *each = outputs->newest; each; each = each->older) {
+    for (const temporary_file *each = outputs->newest; each; each = each->older) {
         const int file = open(each->path, O_WRONLY | O_CLOEXEC);
         if (file < 0)
             return tr_atomic_file_failure(each->target, error);
@@ -117,7 +117,7 @@ tr_status tr_atomic_files_sync(const tr_atomic_files *outputs, tr_error *error) 
 }
 
 tr_status tr_atomic_files_commit(tr_atomic_files *outputs, tr_error *error) {
-    for (draft *each = outputs->newest; each; each = each->older) {
+    for (temporary_file *each = outputs->newest; each; each = each->older) {
         if (rename(each->path, each->target) != 0)
             return tr_atomic_file_failure(each->target, error);
         each->is_committed = true;

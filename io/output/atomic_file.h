@@ -27,7 +27,7 @@ tr_status tr_atomic_files_open(tr_atomic_files *outputs, const char *target, FIL
 tr_status tr_atomic_files_close(tr_atomic_files *outputs, const char *target, FILE *stream,
                                 tr_error *error);
 
-// Gets every draft, now closed, onto the disk. A full disk shows here at the latest.
+// Gets every temporary file, now closed, onto the disk. A full disk shows here at the latest.
 tr_status tr_atomic_files_sync(const tr_atomic_files *outputs, tr_error *error);
 
 tr_status tr_atomic_files_commit(tr_atomic_files *outputs, tr_error *error);

@@ -3,6 +3,6 @@
 
 #include "io/output/atomic_file.h"
 
-// Adds a draft of `target`. `pixels` holds red, green and blue, in rows from the top.
+// Adds a temporary file of `target`. `pixels` holds red, green and blue, in rows from the top.
 tr_status tr_png_write(tr_atomic_files *outputs, const char *target, const uint8_t *pixels,
                        int width, int height, tr_error *error);

@@ -11,7 +11,7 @@ static bool is_named(const char *name, const char *one, const char *other) {
 }
 
 static tr_status read_vertices(tr_mesh *mesh, tr_ply *ply) {
-    TR_TRY(tr_schema_arrange(&ply->vertices->schema, (tr_texts){0}, &mesh->file));
+    TR_TRY(tr_schema_map_columns(&ply->vertices->schema, (tr_texts){0}, &mesh->file));
     mesh->file.layout.crs = ply->crs;
     mesh->rows = ply->vertices->count;
     TR_TRY(tr_mesh_allocate(mesh, mesh->rows));

@@ -4,7 +4,7 @@
 
 typedef struct {
     tr_ply ply;
-    tr_record_run run; // has a schema if the vertices can be read as they lie
+    tr_record_array run; // has a schema if the vertices can be read as they lie
     tr_cloud_frame frame;
     int64_t next_row; // of the scanner, or -1 if it is not among the vertices
 } ply_cloud;
@@ -34,7 +34,7 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     in->callbacks = file->callbacks;
     TR_TRY(tr_ply_open(in, ply));
     tr_schema *schema = &ply->vertices->schema;
-    TR_TRY(tr_schema_arrange(schema, (tr_texts){0}, file));
+    TR_TRY(tr_schema_map_columns(schema, (tr_texts){0}, file));
     file->format = tr_ply_format_name(ply);
     file->layout.crs = ply->crs;
     file->layout.most_rows = ply->vertices->count;
@@ -45,7 +45,7 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     if (ply->is_text || ply->is_big_endian || schema->count < ply->vertices->property_count)
         return TR_OK;
     TR_TRY(go_to_vertices(cloud));
-    cloud->run = (tr_record_run){source, tr_scanner_offset(in), schema};
+    cloud->run = (tr_record_array){source, tr_scanner_offset(in), schema};
     return TR_OK;
 }
 
@@ -53,7 +53,7 @@ static tr_status read_cloud(tr_cloud_file *file, void *state, tr_cloud_rows *row
     ply_cloud *cloud = state;
     const tr_ply *ply = &cloud->ply;
     if (cloud->run.schema)
-        return tr_record_run_read(&cloud->run, file, rows);
+        return tr_record_array_read(&cloud->run, file, rows);
     if (cloud->next_row < 0 || cloud->next_row > rows->first_row)
         TR_TRY(go_to_vertices(cloud));
     const int64_t skipped = rows->first_row - cloud->next_row;

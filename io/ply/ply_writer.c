@@ -126,8 +126,8 @@ static tr_status begin_frame(tr_output *output, ply_file *ply, int64_t frame) {
 }
 
 // Stores 64-bit integers as float64. False if one of them had to be rounded.
-static bool spread_integers(const tr_column *column, const void *from, int64_t rows, char *to,
-                            int64_t stride) {
+static bool widen_integers(const tr_column *column, const void *from, int64_t rows, char *to,
+                           int64_t stride) {
     bool is_exact = true;
     for (int64_t i = 0; i < rows * column->width; i++) {
         const double value = tr_type_load(column->type, from, i);
@@ -152,7 +152,7 @@ static void put_vertices(tr_output *output, ply_file *ply, const tr_table *table
         if (column->type != TR_INT64 && column->type != TR_UINT64)
             for (int64_t row = 0; row < rows; row++)
                 memcpy(to + row * ply->row_bytes, from + row * bytes, (size_t)bytes);
-        else if (!spread_integers(column, from, rows, to, ply->row_bytes))
+        else if (!widen_integers(column, from, rows, to, ply->row_bytes))
             tr_say(output->warnings,
                    "PLY has no 64-bit integers, so values of '%s' beyond 2^53 were rounded; write "
                    "to .h5 or .vtkhdf to keep them",

@@ -1,4 +1,4 @@
-// Learning what the files hold, and settling on one layout for them all.
+// Learning what the files hold, and choosing one layout for them all.
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
@@ -131,7 +131,7 @@ static tr_status copy_frames(tr_cloud *cloud, tr_known_part *part, const tr_clou
     return TR_OK;
 }
 
-static tr_status learn_part(tr_cloud *cloud, tr_known_part *part) {
+static tr_status describe_part(tr_cloud *cloud, tr_known_part *part) {
     tr_cloud_state *state = cloud->state;
     TR_TRY(tr_cloud_open_part(cloud, part, &state->current));
     const tr_cloud_file *file = &state->current->file;
@@ -166,7 +166,7 @@ static tr_status add_part(tr_cloud *cloud, tr_known_part part) {
     part.device = found.st_dev;
     part.inode = found.st_ino;
     state->parts[state->part_count] = part;
-    return learn_part(cloud, &state->parts[state->part_count++]);
+    return describe_part(cloud, &state->parts[state->part_count++]);
 }
 
 static bool is_implied(const tr_cloud_state *state, const char *path) {
@@ -202,7 +202,7 @@ tr_status tr_cloud_add(tr_cloud *cloud, const char *path) {
     if (state->set_count == 0 || cloud->request.wants_series)
         state->set_count++;
     for (int i = 0; i < count; i++) {
-        TR_TRY(tr_io_callbacks_tell(cloud->callbacks, parts[i].path));
+        TR_TRY(tr_io_declare_file(cloud->callbacks, parts[i].path));
         TR_TRY(add_part(cloud, (tr_known_part){parts[i], reader, is_one_of_several,
                                                .set = state->set_count - 1}));
     }
@@ -264,7 +264,7 @@ static tr_status pick_frame(tr_cloud *cloud, int64_t count) {
     return TR_OK;
 }
 
-static tr_status settle_times(tr_cloud *cloud, int64_t count) {
+static tr_status set_times(tr_cloud *cloud, int64_t count) {
     double *times;
     bool rises = true, falls = true, has_any = false;
     TR_TRY(TR_ALLOCATE(cloud->arena, times, count, cloud->error));
@@ -287,7 +287,7 @@ static tr_status settle_times(tr_cloud *cloud, int64_t count) {
     return TR_OK;
 }
 
-static void settle_rows_and_period(tr_cloud *cloud, int64_t count) {
+static void set_rows_and_period(tr_cloud *cloud, int64_t count) {
     const tr_known_frame *frames = cloud->state->frames;
     tr_layout *layout = &cloud->layout;
     bool has_one_period = true;
@@ -310,7 +310,7 @@ static void settle_rows_and_period(tr_cloud *cloud, int64_t count) {
                                 "open; set 'periodic', or read one 'frame'");
 }
 
-tr_status tr_cloud_settle(tr_cloud *cloud) {
+tr_status tr_cloud_finalize(tr_cloud *cloud) {
     tr_cloud_state *state = cloud->state;
     int64_t count;
     cloud->callbacks = (tr_io_callbacks){0};
@@ -322,9 +322,9 @@ tr_status tr_cloud_settle(tr_cloud *cloud) {
         count = 1;
         cloud->layout.series = (tr_series){0};
     } else if (cloud->request.wants_series || cloud->layout.series.count > 0) {
-        TR_TRY(settle_times(cloud, count));
+        TR_TRY(set_times(cloud, count));
     }
-    settle_rows_and_period(cloud, count);
+    set_rows_and_period(cloud, count);
     if (state->part_count == 1) {
         state->current = state->first;
         state->current->of = state->parts;

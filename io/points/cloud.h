@@ -15,9 +15,9 @@ typedef struct {
     tr_voice warnings, remarks;
     tr_arena *arena;
     tr_error *error;
-    tr_io_callbacks callbacks; // for every file, until tr_cloud_settle
+    tr_io_callbacks callbacks; // for every file, until tr_cloud_finalize
 
-    // Set by tr_cloud_settle. The rest is as in tr_cloud_file.
+    // Set by tr_cloud_finalize. The rest is as in tr_cloud_file.
     tr_layout layout;
     bool can_skip; // every file knows its number of rows
     const char *format;
@@ -30,7 +30,7 @@ typedef struct {
 tr_status tr_cloud_add(tr_cloud *cloud, const char *path);
 
 // After the last file.
-tr_status tr_cloud_settle(tr_cloud *cloud);
+tr_status tr_cloud_finalize(tr_cloud *cloud);
 
 // The rows of a frame, or TR_UNKNOWN_ROWS.
 int64_t tr_cloud_count(const tr_cloud *cloud, int64_t frame);

@@ -256,7 +256,7 @@ static tr_status add_columns(const tr_schema *schema, tr_cloud_file *file) {
     return TR_OK;
 }
 
-tr_status tr_schema_arrange(tr_schema *schema, tr_texts usual_axes, tr_cloud_file *file) {
+tr_status tr_schema_map_columns(tr_schema *schema, tr_texts usual_axes, tr_cloud_file *file) {
     const tr_texts axes = file->request->dataset.count > 0 ? file->request->dataset : usual_axes;
     file->layout = tr_layout_of_points(TR_FLOAT32, 0);
     for (int i = 0; i < schema->count; i++)

@@ -31,7 +31,7 @@ typedef struct {
     int shift, bits;       // if `bits` is set, the value is only these bits of a uint8
     double scale, origin;  // if `scale` is set, the value is stored x scale + origin
     int run;               // if set, this many slots from here on are one column
-    int column, component; // where it goes; set by tr_schema_arrange
+    int column, component; // where it goes; set by tr_schema_map_columns
     bool is_hidden;        // so it goes nowhere
 } tr_schema_slot;
 
@@ -53,7 +53,7 @@ bool tr_request_names(const tr_cloud_request *request, const char *name);
 // Fills in `file->layout`. The position is the slots that the request names, or else `usual_axes`,
 // or if there are none the slots whose names say so. Runs such as `nx ny nz`, `v_x v_y` and `w_0`
 // to `w_9` become one column each.
-tr_status tr_schema_arrange(tr_schema *schema, tr_texts usual_axes, tr_cloud_file *file);
+tr_status tr_schema_map_columns(tr_schema *schema, tr_texts usual_axes, tr_cloud_file *file);
 
 // Copies `count` records into the wanted `columns`, from row `row` on.
 void tr_schema_unpack(const tr_schema *schema, const tr_layout *layout, const char *records,
@@ -64,8 +64,8 @@ typedef struct {
     const tr_file *file;
     int64_t offset;
     const tr_schema *schema;
-} tr_record_run;
+} tr_record_array;
 
 // Reads and unpacks them on every thread, a small block at a time.
-tr_status tr_record_run_read(const tr_record_run *run, tr_cloud_file *file,
-                             const tr_cloud_rows *rows);
+tr_status tr_record_array_read(const tr_record_array *run, tr_cloud_file *file,
+                               const tr_cloud_rows *rows);

@@ -114,7 +114,7 @@ void tr_schema_unpack(const tr_schema *schema, const tr_layout *layout, const ch
     }
 }
 
-static tr_status read_part(const tr_record_run *run, const tr_layout *layout,
+static tr_status read_part(const tr_record_array *run, const tr_layout *layout,
                            const tr_cloud_rows *rows, int64_t first, int64_t end, char *block,
                            tr_error *error) {
     const int64_t bytes = run->schema->record_bytes, step = tr_divide_up(BLOCK_BYTES, bytes);
@@ -127,8 +127,8 @@ static tr_status read_part(const tr_record_run *run, const tr_layout *layout,
     return TR_OK;
 }
 
-tr_status tr_record_run_read(const tr_record_run *run, tr_cloud_file *file,
-                             const tr_cloud_rows *rows) {
+tr_status tr_record_array_read(const tr_record_array *run, tr_cloud_file *file,
+                               const tr_cloud_rows *rows) {
     TR_SCOPED tr_arena scratch = {0};
     const int64_t bytes = run->schema->record_bytes,
                   step = TR_MIN(tr_divide_up(BLOCK_BYTES, bytes), rows->count);

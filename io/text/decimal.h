@@ -63,7 +63,7 @@ static inline const char *tr_decimal_scan(const char *at, char mark, double *val
     }
     const bool has_exponent = (*at | 0x21) == 'e'; // or E, d or D
     if (decimal.digit_count > 0 && decimal.digit_count < TR_COUNT(tens) && !has_exponent) {
-        // Both operands are exact, so the one rounding is the right one (Clinger, 1990).
+        // Both operands are exact, so the one rounding is the right one (Clinger 1990).
         *value = sign * ((double)(int64_t)decimal.digits / tens[-decimal.exponent]);
         return at;
     }

@@ -17,15 +17,15 @@ typedef struct {
     int entries, filled; // `filled` leaves out the empty ones at the end
     int numbers, texts;
     bool is_comment, names_axes;
-} outline;
+} row_summary;
 
 typedef struct {
     char separator;
     int count;
-    outline rows[SAMPLE_ROWS];
-    int usual;             // of the rows that have numbers, most have this many entries
-    const outline *header; // or NULL
-    outline last_comment;  // before any values
+    row_summary rows[SAMPLE_ROWS];
+    int usual;                 // of the rows that have numbers, most have this many entries
+    const row_summary *header; // or NULL
+    row_summary last_comment;  // before any values
     double score;
 } sample;
 
@@ -73,8 +73,8 @@ static unsigned axes_named(tr_span entry, const tr_cloud_request *request) {
     return axis == 0 || axis == 1 ? 1u << axis : 0;
 }
 
-static outline outline_row(tr_row *row, const tr_cloud_request *request) {
-    outline found = {.is_comment = tr_row_take_comment_marker(row)};
+static row_summary summarize_row(tr_row *row, const tr_cloud_request *request) {
+    row_summary found = {.is_comment = tr_row_take_comment_marker(row)};
     const tr_row start = *row;
     unsigned axes = 0;
     for (tr_span text; take_name(row, &text);) {
@@ -95,29 +95,29 @@ static outline outline_row(tr_row *row, const tr_cloud_request *request) {
     return found;
 }
 
-static bool has_values(const outline *row) {
+static bool has_values(const row_summary *row) {
     return row->numbers > 0 && !row->is_comment && !row->names_axes;
 }
 
 // PTS files give the number of points before them.
-static bool is_count(const sample *table, const outline *row) {
+static bool is_count(const sample *table, const row_summary *row) {
     return row->entries == 1 && table->usual > 1;
 }
 
 // So can CloudCompare, below a header that is a comment.
-static bool is_count_under_header(const sample *table, const outline *row) {
+static bool is_count_under_header(const sample *table, const row_summary *row) {
     return row == table->header + 1 && table->header->is_comment && row->numbers == 1 &&
            is_count(table, row);
 }
 
-static bool could_head(const sample *table, const outline *row) {
+static bool could_head(const sample *table, const row_summary *row) {
     return row->filled <= table->usual && table->usual <= row->entries + (table->separator != ' ');
 }
 
 // The vote of Boyer and Moore, which finds a majority if there is one, and else favours late rows.
 static int usual_entries(const sample *table) {
     int usual = 0, lead = 0;
-    for (const outline *row = table->rows; row < table->rows + table->count; row++) {
+    for (const row_summary *row = table->rows; row < table->rows + table->count; row++) {
         if (!has_values(row))
             continue;
         usual = lead == 0 ? row->entries : usual;
@@ -127,9 +127,9 @@ static int usual_entries(const sample *table) {
 }
 
 // The first row that names the axes and fits the table; failing that, any other but a comment.
-static const outline *find_named_header(const sample *table) {
-    const outline *misfit = NULL;
-    for (const outline *row = table->rows; row < table->rows + table->count; row++) {
+static const row_summary *find_named_header(const sample *table) {
+    const row_summary *misfit = NULL;
+    for (const row_summary *row = table->rows; row < table->rows + table->count; row++) {
         if (has_values(row) && row->texts == 0 && row->entries == table->usual && table->usual > 1)
             break; // the values have begun
         if (row->names_axes && could_head(table, row))
@@ -144,7 +144,7 @@ static const outline *find_named_header(const sample *table) {
 static double score_of(const sample *table) {
     double score = 0;
     int misfits = 0;
-    for (const outline *row = table->rows; row < table->rows + table->count; row++) {
+    for (const row_summary *row = table->rows; row < table->rows + table->count; row++) {
         if (has_values(row) && row->entries == table->usual)
             score += (double)row->numbers * row->numbers / (row->numbers + row->texts);
         misfits += has_values(row) && row->entries != table->usual;
@@ -161,10 +161,10 @@ static double score_of(const sample *table) {
 static void take_sample(tr_span text, const tr_cloud_request *request, sample *table) {
     bool has_begun = false;
     table->count = 0;
-    table->last_comment = (outline){0};
+    table->last_comment = (row_summary){0};
     for (int64_t line = 1; text.at < text.end && table->count < SAMPLE_ROWS;) {
         tr_row row = {text, .separator = table->separator};
-        outline found = outline_row(&row, request);
+        row_summary found = summarize_row(&row, request);
         found.line = line;
         // A comment among the values heads nothing.
         const bool is_late = table->count > 0 && has_values(&table->rows[table->count - 1]);
@@ -203,7 +203,7 @@ static tr_status choose_separator(tr_scanner *in, const tr_cloud_request *reques
 }
 
 // A line of prose such as "x y z in metres" agrees with reading the columns in order.
-static bool is_title(const sample *table, const outline *row, const tr_cloud_request *request) {
+static bool is_title(const sample *table, const row_summary *row, const tr_cloud_request *request) {
     tr_row words = {row->text, .separator = ' '};
     tr_span first, second;
     return table->separator == ' ' && table->usual > 0 && row->filled > table->usual &&
@@ -213,8 +213,8 @@ static bool is_title(const sample *table, const outline *row, const tr_cloud_req
 
 // Returns the first row of values, or the end. Only words may come between it and a header, such as
 // a row of units; and with no header, a row of numbers is never taken for a title.
-static const outline *find_values(sample *table, const tr_cloud_request *request) {
-    const outline *row = table->rows, *const end = row + table->count;
+static const row_summary *find_values(sample *table, const tr_cloud_request *request) {
+    const row_summary *row = table->rows, *const end = row + table->count;
     if (table->header && is_title(table, table->header, request))
         table->header = NULL;
     if (table->header) {
@@ -222,7 +222,7 @@ static const outline *find_values(sample *table, const tr_cloud_request *request
             row++;
         return row + (row + 1 < end && is_count_under_header(table, row));
     }
-    const outline *last = end;
+    const row_summary *last = end;
     while (last > row && !(has_values(last - 1) && last[-1].entries == table->usual))
         last--;
     for (; row < last; row++) {
@@ -240,13 +240,13 @@ static const outline *find_values(sample *table, const tr_cloud_request *request
 
 // NumPy and ROS write any header as a comment. Up to three columns need no names to be understood.
 static bool is_headed_by_comment(const sample *table) {
-    const outline *comment = &table->last_comment;
+    const row_summary *comment = &table->last_comment;
     return !table->header && table->usual > 3 && comment->entries == table->usual &&
            comment->texts == table->usual;
 }
 
 // Whether a row is 0, 1, 2..., as pandas heads columns that have no names, after any for its index.
-static bool numbers_columns(const outline *row, char separator) {
+static bool numbers_columns(const row_summary *row, char separator) {
     tr_row entries = {row->text, .separator = separator};
     int next = row->numbers - row->entries;
     if (separator == ' ' || row->numbers < 2 || next < -1)
@@ -274,7 +274,7 @@ static tr_status copy_name(tr_scanner *in, tr_span text, const char **name) {
     return TR_OK;
 }
 
-static tr_status read_header(tr_scanner *in, const outline *header, tr_dialect *dialect) {
+static tr_status read_header(tr_scanner *in, const row_summary *header, tr_dialect *dialect) {
     const tr_span whole = tr_span_trim(header->text);
     TR_TRY(tr_arena_format(in->arena, &dialect->header, in->error, "%.*s",
                            (int)(whole.end - whole.at), whole.at));
@@ -298,9 +298,10 @@ static char choose_mark(mark_tally certain, mark_tally doubtful, char separator)
     return separator == ';' && doubtful.points == 0 ? ',' : '.';
 }
 
-static void survey_columns(const outline *first, const outline *end, tr_dialect *dialect) {
+static void classify_columns(const row_summary *first, const row_summary *end,
+                             tr_dialect *dialect) {
     mark_tally certain = {0}, doubtful = {0};
-    for (const outline *each = first; each < end; each++) {
+    for (const row_summary *each = first; each < end; each++) {
         tr_row row = {each->text, .separator = dialect->separator};
         tr_span text;
         for (int i = 0; has_values(each) && i < dialect->count && tr_row_take(&row, &text); i++) {
@@ -322,20 +323,20 @@ static void survey_columns(const outline *first, const outline *end, tr_dialect 
     dialect->mark = choose_mark(certain, doubtful, dialect->separator);
 }
 
-static int count_columns(const sample *table, const outline *first) {
+static int count_columns(const sample *table, const row_summary *first) {
     int count = 0;
-    for (const outline *row = first; row < table->rows + table->count; row++)
+    for (const row_summary *row = first; row < table->rows + table->count; row++)
         if (has_values(row) && row->entries == table->usual)
             count = TR_MAX(count, row->filled);
-    const outline *header = table->header;
+    const row_summary *header = table->header;
     return header ? TR_MAX(header->filled, TR_MIN(count, header->entries)) : count;
 }
 
-static int64_t find_line_in_doubt(const sample *table, const outline *first) {
+static int64_t find_line_in_doubt(const sample *table, const row_summary *first) {
     if (table->header && table->header + 1 < first &&
         !is_count_under_header(table, table->header + 1))
         return table->header[1].line;
-    for (const outline *row = table->rows; row < first; row++)
+    for (const row_summary *row = table->rows; row < first; row++)
         if (has_values(row) && row->filled > 1 &&
             (table->header ? row->numbers > 1 && row->entries == table->usual : row + 1 == first))
             return row->line;
@@ -347,7 +348,7 @@ tr_status tr_dialect_guess(tr_scanner *in, const tr_cloud_request *request, tr_d
     sample *table;
     TR_TRY(TR_ALLOCATE(&scratch, table, 1, in->error));
     TR_TRY(choose_separator(in, request, table));
-    const outline *first = find_values(table, request), *end = table->rows + table->count;
+    const row_summary *first = find_values(table, request), *end = table->rows + table->count;
     const int64_t line_in_doubt = find_line_in_doubt(table, first);
     const bool may_be_prose = is_headed_by_comment(table);
     if (may_be_prose)
@@ -373,9 +374,9 @@ tr_status tr_dialect_guess(tr_scanner *in, const tr_cloud_request *request, tr_d
         TR_TRY(read_header(in, table->header, dialect));
 
     // With no values in the sample, whatever follows the header is left to the parser.
-    const outline *start = first < end ? first : table->header;
+    const row_summary *start = first < end ? first : table->header;
     dialect->skipped_bytes = (first < end ? start->text.at : start->text.end) - in->ahead.at;
     dialect->skipped_lines = start->line - (first < end);
-    survey_columns(first, end, dialect);
+    classify_columns(first, end, dialect);
     return TR_OK;
 }

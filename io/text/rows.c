@@ -6,7 +6,7 @@
 #include "io/text/decimal.h"
 #include "io/text/entry.h"
 
-// A stretch and its records stay in a core's cache.
+// A chunk and its records stay in a core's cache.
 enum { STRETCH_BYTES = 256 << 10 };
 
 static const char *skip_plain_entry(const char *at, char separator) {
@@ -116,7 +116,7 @@ static bool repeats_header(const tr_dialect *dialect, const tr_row *row) {
 
 // Parses a row of any kind, and counts it unless it has no values.
 static tr_status parse_any_row(const tr_row_parser *parser, tr_row *row, tr_scalar *record,
-                               tr_text_chunk *stretch) {
+                               tr_text_chunk *chunk) {
     const tr_dialect *dialect = parser->dialect;
     if (tr_row_take_comment_marker(row) || repeats_header(dialect, row)) {
         tr_row_skip_line(row);
@@ -130,56 +130,55 @@ static tr_status parse_any_row(const tr_row_parser *parser, tr_row *row, tr_scal
         filled = entry.kind == TR_ENTRY_EMPTY ? filled : entries + 1;
         if (entries >= dialect->count || status != TR_OK)
             continue;
-        status = store_entry(parser, entries, text, entry, &record[entries], &stretch->error);
+        status = store_entry(parser, entries, text, entry, &record[entries], &chunk->error);
         has_gap |=
             entry.kind <= TR_ENTRY_MISSING && parser->schema->slots[entries].column == TR_POSITION;
     }
     if (row->has_open_quote)
-        return TR_FAIL(&stretch->error, TR_FAILED,
-                       "a quote opens here and is not closed; close it");
+        return TR_FAIL(&chunk->error, TR_FAILED, "a quote opens here and is not closed; close it");
     if (filled == 0)
         return TR_OK;
-    TR_TRY(check_length(dialect, entries, filled, &stretch->error));
+    TR_TRY(check_length(dialect, entries, filled, &chunk->error));
     TR_TRY(status);
-    if (has_gap && stretch->line_with_gap == 0)
-        stretch->line_with_gap = stretch->lines + 1;
-    stretch->count++;
+    if (has_gap && chunk->line_with_gap == 0)
+        chunk->line_with_gap = chunk->lines + 1;
+    chunk->count++;
     return TR_OK;
 }
 
-// A row that starts in the stretch may run on, within quotes, as far as `limit`.
-static void parse_stretch(const tr_row_parser *parser, const char *limit, tr_text_chunk *stretch) {
+// A row that starts in the chunk may run on, within quotes, as far as `limit`.
+static void parse_chunk(const tr_row_parser *parser, const char *limit, tr_text_chunk *chunk) {
     const tr_dialect *dialect = parser->dialect;
 
     const bool may_be_plain = dialect->separator != dialect->mark;
-    tr_span *text = &stretch->text;
-    while (text->at < text->end && stretch->count < parser->capacity) {
-        tr_scalar *record = (tr_scalar *)stretch->records + stretch->count * dialect->count;
+    tr_span *text = &chunk->text;
+    while (text->at < text->end && chunk->count < parser->capacity) {
+        tr_scalar *record = (tr_scalar *)chunk->records + chunk->count * dialect->count;
         const char *next = may_be_plain ? parse_plain_row(parser, text->at, record) : NULL;
         tr_row row = {{next, limit}, dialect->separator, .lines = 1};
         if (next) {
-            stretch->count++;
+            chunk->count++;
         } else {
             row = (tr_row){{text->at, limit}, .separator = dialect->separator};
-            stretch->status = parse_any_row(parser, &row, record, stretch);
-            stretch->wants_more_text = row.has_open_quote && row.rest.at == limit;
-            if (stretch->status != TR_OK)
+            chunk->status = parse_any_row(parser, &row, record, chunk);
+            chunk->wants_more_text = row.has_open_quote && row.rest.at == limit;
+            if (chunk->status != TR_OK)
                 return;
         }
         text->at = row.rest.at;
-        stretch->lines += row.lines;
+        chunk->lines += row.lines;
     }
 }
 
 tr_status tr_row_parser_start(tr_row_parser *parser) {
     tr_scanner *in = parser->in;
-    if (!parser->stretches) {
+    if (!parser->chunks) {
         parser->threads = (int)TR_MIN(parser->threads, in->file->size / STRETCH_BYTES + 1);
         const int bytes = parser->schema->record_bytes;
         parser->capacity = tr_divide_up(4 * TR_MIN(in->file->size, STRETCH_BYTES), bytes);
-        TR_TRY(TR_ALLOCATE(in->arena, parser->stretches, parser->threads, in->error));
+        TR_TRY(TR_ALLOCATE(in->arena, parser->chunks, parser->threads, in->error));
         for (int i = 0; i < parser->threads; i++)
-            TR_TRY(TR_ALLOCATE(in->arena, parser->stretches[i].records, parser->capacity * bytes,
+            TR_TRY(TR_ALLOCATE(in->arena, parser->chunks[i].records, parser->capacity * bytes,
                                in->error));
     }
     tr_scanner_rewind(in);
@@ -191,23 +190,23 @@ tr_status tr_row_parser_start(tr_row_parser *parser) {
 }
 
 // Each thread starts at a line, on the guess that a row starts there too.
-static int deal_stretches(tr_row_parser *parser, tr_span text) {
+static int split_into_chunks(tr_row_parser *parser, tr_span text) {
     const int64_t share = TR_MIN(tr_divide_up(text.end - text.at, parser->threads), STRETCH_BYTES);
     int count = 0;
     for (; count < parser->threads && text.at < text.end; count++) {
         tr_row row = {.rest = {text.at + TR_MIN(share, text.end - text.at), text.end}};
         tr_row_skip_line(&row);
-        tr_text_chunk *stretch = &parser->stretches[count];
-        *stretch = (tr_text_chunk){{text.at, row.rest.at}, .records = stretch->records};
+        tr_text_chunk *chunk = &parser->chunks[count];
+        *chunk = (tr_text_chunk){{text.at, row.rest.at}, .records = chunk->records};
         text.at = row.rest.at;
     }
     return count;
 }
 
-// Keeps stretches for as long as each ended just where the next began.
-static tr_status accept_stretches(tr_row_parser *parser, int count, bool may_grow) {
+// Keeps chunks for as long as each ended just where the next began.
+static tr_status accept_chunks(tr_row_parser *parser, int count, bool may_grow) {
     tr_scanner *in = parser->in;
-    for (const tr_text_chunk *each = parser->stretches; each < parser->stretches + count; each++) {
+    for (const tr_text_chunk *each = parser->chunks; each < parser->chunks + count; each++) {
         if (each->line_with_gap > 0 && parser->line_with_gap == 0)
             parser->line_with_gap = in->line + each->line_with_gap;
         in->line += each->lines;
@@ -228,12 +227,12 @@ tr_status tr_row_parser_advance(tr_row_parser *parser) {
     for (int64_t bytes = parser->threads * (int64_t)STRETCH_BYTES;; bytes *= 2) {
         TR_TRY(tr_scanner_fill(in, bytes));
         const tr_span text = tr_scanner_whole_lines(in);
-        const int count = deal_stretches(parser, text);
+        const int count = split_into_chunks(parser, text);
 #pragma omp parallel for num_threads(parser->threads) if (count > 1)
         for (int i = 0; i < count; i++)
-            parse_stretch(parser, text.end, &parser->stretches[i]);
+            parse_chunk(parser, text.end, &parser->chunks[i]);
         parser->stretch_count = 0;
-        TR_TRY(accept_stretches(parser, count, !in->is_drained && bytes <= TR_LONGEST_LINE));
+        TR_TRY(accept_chunks(parser, count, !in->is_drained && bytes <= TR_LONGEST_LINE));
         if (in->ahead.at > text.at || in->is_drained)
             return TR_OK;
         if (bytes > TR_LONGEST_LINE) {

@@ -30,8 +30,8 @@ typedef struct {
     bool doubts_groups;  // the dialect's mark is a guess, too weak to read 1,234 as a thousand
 
     int threads;
-    int64_t capacity; // of a stretch, in rows; enough for entries of two bytes
-    tr_text_chunk *stretches;
+    int64_t capacity; // of a chunk, in rows; enough for entries of two bytes
+    tr_text_chunk *chunks;
     int stretch_count;     // in this round
     int64_t line_with_gap; // in the whole file
 } tr_row_parser;
@@ -39,5 +39,5 @@ typedef struct {
 // Moves to the first row of values, allocating on first use.
 tr_status tr_row_parser_start(tr_row_parser *parser);
 
-// Parses the next round of stretches. There are none at the end of the file.
+// Parses the next round of chunks. There are none at the end of the file.
 tr_status tr_row_parser_advance(tr_row_parser *parser);

@@ -128,8 +128,8 @@ static void gather_traits(const table *text, uint8_t *traits) {
     for (int i = 0; i < count; i++) {
         const int column = text->schema.slots[i].column;
         for (int k = 0; parser->treatments[i] == TR_PROBE && k < parser->stretch_count; k++) {
-            const tr_scalar *values = (const tr_scalar *)parser->stretches[k].records + i;
-            for (int64_t row = 0; row < parser->stretches[k].count; row++)
+            const tr_scalar *values = (const tr_scalar *)parser->chunks[k].records + i;
+            for (int64_t row = 0; row < parser->chunks[k].count; row++)
                 traits[column] |= (uint8_t)values[row * count].int64;
         }
     }
@@ -151,7 +151,7 @@ static bool plan_probe(const tr_cloud_file *file, const table *text, const uint8
 }
 
 // A column is int64 or uint64 if that holds every value, and else float64.
-static tr_status settle_types(tr_cloud_file *file, table *text) {
+static tr_status infer_types(tr_cloud_file *file, table *text) {
     uint8_t traits[TR_MOST_COLUMNS] = {0};
     for (int i = 0; i < text->schema.count; i++)
         if (text->schema.slots[i].column != TR_NO_COLUMN && !text->dialect.headings[i].is_whole)
@@ -225,8 +225,8 @@ static tr_status open_table(tr_cloud_file *file, void *state) {
     tr_texts axes = {0};
     if (file->request->dataset.count == 0)
         TR_TRY(guess_position(file, text, &leading, &axes));
-    TR_TRY(tr_schema_arrange(&text->schema, axes, file));
-    TR_TRY(settle_types(file, text));
+    TR_TRY(tr_schema_map_columns(&text->schema, axes, file));
+    TR_TRY(infer_types(file, text));
     return tr_arena_format(file->arena, &file->format, file->error, "text, separated by %s%s%s",
                            tr_separator_name(text->dialect.separator),
                            text->dialect.mark == ',' ? ", with decimal commas" : "",
@@ -246,20 +246,20 @@ static tr_status start(table *text, const tr_cloud_rows *rows) {
 }
 
 // Moves parsed rows into the columns from `row` on, and returns the row after them.
-static int64_t hand_over(const tr_cloud_file *file, const table *text, const tr_cloud_rows *rows,
-                         int64_t row) {
+static int64_t copy_rows_out(const tr_cloud_file *file, const table *text,
+                             const tr_cloud_rows *rows, int64_t row) {
     const int count = text->parser.stretch_count;
-    tr_text_chunk *const stretches = text->parser.stretches;
+    tr_text_chunk *const chunks = text->parser.chunks;
     int64_t starts[count + 1];
     starts[0] = row;
     for (int i = 0; i < count; i++)
-        starts[i + 1] = TR_MIN(starts[i] + stretches[i].count - stretches[i].taken, rows->count);
+        starts[i + 1] = TR_MIN(starts[i] + chunks[i].count - chunks[i].taken, rows->count);
 #pragma omp parallel for num_threads(text->parser.threads) if (count > 1)
     for (int i = 0; i < count; i++) {
-        const char *records = stretches[i].records + stretches[i].taken * text->schema.record_bytes;
+        const char *records = chunks[i].records + chunks[i].taken * text->schema.record_bytes;
         tr_schema_unpack(&text->schema, &file->layout, records, starts[i + 1] - starts[i],
                          rows->columns, starts[i]);
-        stretches[i].taken += starts[i + 1] - starts[i];
+        chunks[i].taken += starts[i + 1] - starts[i];
     }
     return starts[count];
 }
@@ -268,12 +268,12 @@ static tr_status read_table(tr_cloud_file *file, void *state, tr_cloud_rows *row
     table *text = state;
     if (rows->first_row == 0)
         TR_TRY(start(text, rows));
-    int64_t row = hand_over(file, text, rows, 0);
+    int64_t row = copy_rows_out(file, text, rows, 0);
     while (row < rows->count) {
         TR_TRY(tr_row_parser_advance(&text->parser));
         if (text->parser.stretch_count == 0)
             rows->count = row;
-        row = hand_over(file, text, rows, row);
+        row = copy_rows_out(file, text, rows, row);
     }
     if (text->parser.line_with_gap > 0)
         tr_say(file->warnings,

@@ -5,7 +5,8 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
-#include "io/hdf5/meaning.h"
+#include "io/hdf5/metadata.h"
+#include "io/vtk/attributes.h"
 
 // PolyData keeps a list of cells for each of these. An UnstructuredGrid, which is needed for
 // tetrahedra, has one list for all.
@@ -40,12 +41,6 @@ struct tr_vtk_block {
     frame_record *frames;
 };
 
-tr_status tr_vtk_put_type(tr_output *output, hid_t group, const char *type, int64_t minor_version) {
-    TR_TRY(tr_hdf5_put_attribute(output, group, "Version", tr_hdf5_list(TR_INT64, 2),
-                                 (int64_t[]){2, minor_version}));
-    return tr_hdf5_put_word(output, group, "Type", type);
-}
-
 static bool is_position(const tr_layout *layout, int column) {
     return layout->kind != TR_FIELD && column == TR_POSITION;
 }
@@ -74,7 +69,7 @@ tr_status tr_vtk_block_open(tr_output *output, tr_arena *arena, hid_t group,
     *block = (tr_vtk_block){output, arena, layout, has_steps, .group = group};
     TR_TRY(TR_ALLOCATE(arena, block->frames, tr_layout_frames(layout), output->error));
     TR_TRY(tr_hdf5_name_columns(output, layout, block->names));
-    TR_TRY(tr_hdf5_put_meaning(output, group, layout));
+    TR_TRY(tr_hdf5_put_metadata(output, group, layout));
     TR_TRY(tr_hdf5_create_group(output, arena, group, "PointData", &block->point_data));
     if (layout->kind == TR_FIELD)
         return TR_OK;

@@ -5,9 +5,6 @@
 
 typedef struct tr_vtk_block tr_vtk_block;
 
-// The "Type" and "Version" that every dataset and collection carries.
-tr_status tr_vtk_put_type(tr_output *output, hid_t group, const char *type, int64_t minor_version);
-
 // `arena` gets the block and its handles. `has_steps` if anything in the file is a series.
 tr_status tr_vtk_block_open(tr_output *output, tr_arena *arena, hid_t group,
                             const tr_layout *layout, bool has_steps, tr_vtk_block **opened);
@@ -17,7 +14,3 @@ tr_status tr_vtk_block_end_frame(tr_vtk_block *block, int64_t frame);
 // Step i of the file is at times[i], and shows frames[i] of the block.
 tr_status tr_vtk_block_close(tr_vtk_block *block, int64_t steps, const double *times,
                              const int64_t *frames);
-
-// Fields have no cells to list, only a grid (grid.c).
-tr_status tr_vtk_put_grid(tr_output *output, hid_t group, const tr_grid *grid);
-bool tr_vtk_grid_is_even(const tr_grid *grid);

@@ -75,7 +75,7 @@ static tr_status read_nodes(const tr_vtk_source *source, int axis, int64_t *leng
     return TR_OK;
 }
 
-static tr_status survey(grid *field) {
+static tr_status describe_grid(grid *field) {
     tr_vtk_source *source = &field->source;
     const tr_hdf5_input *input = source->input;
     const char *path;
@@ -285,7 +285,7 @@ tr_status tr_vtk_open_catalog(tr_catalog *catalog) {
             continue;
         grid *field = &catalog->grids[catalog->grid_count++];
         field->source = all.items[i];
-        TR_TRY(survey(field));
+        TR_TRY(describe_grid(field));
     }
     if (all.count == 1 && all.items[0].content == TR_VTK_OTHER)
         return TR_FAIL(input->error, TR_FAILED,

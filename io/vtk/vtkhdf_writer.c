@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "host/core/numbers.h"
+#include "io/vtk/attributes.h"
 #include "io/vtk/block.h"
 
 typedef struct {

@@ -8,7 +8,7 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "pipeline/config/tidy.h"
+#include "pipeline/config/normalize.h"
 
 // Of some values, with their aliases expanded.
 typedef struct {
@@ -242,7 +242,7 @@ tr_status tr_document_parse(tr_arena *arena, const char *text, size_t length, co
                    .arena = arena,
                    .error = error};
     if (has_lines)
-        TR_TRY(tr_tidy(&scratch, in->text, &in->text, error));
+        TR_TRY(tr_normalize_text(&scratch, in->text, &in->text, error));
     if (!yaml_parser_initialize(&in->parser))
         return TR_FAIL(error, TR_NO_MEMORY, "out of memory");
     TR_TRY(tr_arena_adopt(&scratch, in, close_reader, error));

@@ -27,7 +27,7 @@ set(sources
   io/text/encoding.c io/text/span.c io/text/table_reader.c
   pipeline/config/document.c pipeline/config/document_print.c pipeline/config/override.c
   pipeline/config/parameter.c pipeline/config/parameter_text.c pipeline/config/path.c
-  pipeline/config/tidy.c pipeline/config/value.c)
+  pipeline/config/normalize.c pipeline/config/value.c)
 list(TRANSFORM sources PREPEND ${root}/)
 add_library(parsers STATIC ${sources} fuzz.c mesh.c points.c)
 target_link_libraries(parsers PUBLIC PkgConfig::YAML m)

@@ -186,7 +186,7 @@ TEST(rows_can_be_read_in_any_order_across_parts) {
               counting(200 * i, 200));
         REQUIRE_OK(tr_cloud_add(&cloud, format("%d.h5", i)));
     }
-    REQUIRE_OK(tr_cloud_settle(&cloud));
+    REQUIRE_OK(tr_cloud_finalize(&cloud));
     REQUIRE(cloud.can_skip);
     for (int trial = 0; trial < 100; trial++) {
         const int64_t first = random_below(400), count = 1 + random_below(250);

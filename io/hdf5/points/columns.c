@@ -21,15 +21,15 @@ static tr_status bind_position(tr_hdf5_cloud *cloud, const char *home) {
             path++;
         else
             TR_TRY(tr_hdf5_join(&scratch, home, path, &path, input->error));
-        TR_TRY(tr_column_map_require(&cloud->sheet, path, "dataset"));
+        TR_TRY(tr_column_map_require(&cloud->map, path, "dataset"));
     }
-    const int64_t width = tr_column_map_queued_width(&cloud->sheet);
+    const int64_t width = tr_column_map_queued_width(&cloud->map);
     if (width > TR_MOST_READ_DIMENSIONS)
         return TR_REJECT(input->error, "dataset",
                          "the points in %s would have %s dimensions, and the limit is %d; if they "
                          "are stored d x N, set 'transpose: true'",
                          input->path, TR_NUMBER_TEXT((double)width), TR_MOST_READ_DIMENSIONS);
-    return tr_column_map_settle(&cloud->sheet, "position");
+    return tr_column_map_commit(&cloud->map, "position");
 }
 
 static bool is_standard(const tr_convention *convention, const char *name) {
@@ -53,9 +53,9 @@ static tr_status reject_missing(tr_hdf5_cloud *cloud, const char *home, tr_texts
     TR_TRY(TR_ALLOCATE(&scratch, names, members.count + TR_MOST_COLUMNS, input->error));
     for (const char *const *known = cloud->convention->columns; known && *known; known++) {
         TR_TRY(cloud->convention->queue_column(cloud, home, *known));
-        if (tr_column_map_queued_width(&cloud->sheet) > 0)
+        if (tr_column_map_queued_width(&cloud->map) > 0)
             names[count++] = *known;
-        tr_column_map_discard(&cloud->sheet);
+        tr_column_map_discard(&cloud->map);
     }
     for (int i = 0; i < members.count; i++)
         names[count++] = members.values[i];
@@ -73,7 +73,7 @@ static tr_status queue_named(tr_hdf5_cloud *cloud, const char *home, tr_texts me
     bool is_column;
     if (is_standard(cloud->convention, name))
         TR_TRY(cloud->convention->queue_column(cloud, home, name));
-    if (tr_column_map_queued_width(&cloud->sheet) > 0)
+    if (tr_column_map_queued_width(&cloud->map) > 0)
         return TR_OK;
     for (int i = 0; i < members.count; i++)
         if (member ? strcmp(members.values[i], name) == 0
@@ -89,44 +89,44 @@ static tr_status queue_named(tr_hdf5_cloud *cloud, const char *home, tr_texts me
         return TR_REJECT(cloud->input.error, "columns",
                          "'%s' in %s does not go with the positions row for row; leave it out",
                          path, cloud->input.path);
-    return tr_column_map_require(&cloud->sheet, path, "columns");
+    return tr_column_map_require(&cloud->map, path, "columns");
 }
 
 static tr_status bind_named(tr_hdf5_cloud *cloud, const char *home, tr_texts members,
                             const char *name) {
-    if (tr_layout_find(&cloud->sheet.layout, name) >= 0)
+    if (tr_layout_find(&cloud->map.layout, name) >= 0)
         return TR_OK;
     TR_TRY(queue_named(cloud, home, members, name));
-    return tr_column_map_settle(&cloud->sheet, name);
+    return tr_column_map_commit(&cloud->map, name);
 }
 
 static tr_status bind_if_it_fits(tr_hdf5_cloud *cloud, const char *path) {
     const tr_cloud_file *file = cloud->file;
     const char *name = tr_hdf5_last_name(path);
-    tr_column_map *sheet = &cloud->sheet;
+    tr_column_map *map = &cloud->map;
     bool fits;
-    if (tr_column_map_uses(sheet, path) || tr_layout_find(&sheet->layout, name) >= 0)
+    if (tr_column_map_uses(map, path) || tr_layout_find(&map->layout, name) >= 0)
         return TR_OK;
     TR_TRY(admit(cloud, path, &fits));
     if (fits)
-        TR_TRY(tr_column_map_queue(sheet, path, &fits));
+        TR_TRY(tr_column_map_queue(map, path, &fits));
     if (!fits)
         return TR_OK;
-    if (sheet->layout.column_count >= MOST_UNASKED)
+    if (map->layout.column_count >= MOST_UNASKED)
         tr_say(file->warnings, "only the first %d columns are read; list others in 'columns'",
                MOST_UNASKED);
-    else if (tr_column_map_queued_width(sheet) > WIDEST_UNASKED &&
+    else if (tr_column_map_queued_width(map) > WIDEST_UNASKED &&
              !file->request->wants_all_columns && !cloud->convention->carries_wide_columns)
         tr_say(file->remarks, "left out '%s', which is wide; list it in 'columns' to read it",
                name);
     else
-        return tr_column_map_settle(sheet, name);
+        return tr_column_map_commit(map, name);
     return TR_OK;
 }
 
 // A column that nobody asked for does not stop the run by being unreadable.
-static tr_status forgive(tr_hdf5_cloud *cloud, const char *name, tr_status status) {
-    tr_column_map_discard(&cloud->sheet);
+static tr_status skip_if_unreadable(tr_hdf5_cloud *cloud, const char *name, tr_status status) {
+    tr_column_map_discard(&cloud->map);
     if (status != TR_FAILED)
         return status;
     tr_say(cloud->file->warnings, "left out '%s': %s", name, cloud->input.error->message);
@@ -137,9 +137,9 @@ static tr_status bind_unasked(tr_hdf5_cloud *cloud, const char *home, tr_texts m
     const tr_convention *convention = cloud->convention;
     for (const char *const *name = convention->columns; name && *name; name++) {
         tr_status status = convention->queue_column(cloud, home, *name);
-        if (status == TR_OK && tr_column_map_queued_width(&cloud->sheet) > 0)
-            status = tr_column_map_settle(&cloud->sheet, *name);
-        TR_TRY(forgive(cloud, *name, status == TR_INVALID ? TR_FAILED : status));
+        if (status == TR_OK && tr_column_map_queued_width(&cloud->map) > 0)
+            status = tr_column_map_commit(&cloud->map, *name);
+        TR_TRY(skip_if_unreadable(cloud, *name, status == TR_INVALID ? TR_FAILED : status));
     }
     if (convention->columns && !cloud->file->request->wants_all_columns)
         return TR_OK;
@@ -147,7 +147,7 @@ static tr_status bind_unasked(tr_hdf5_cloud *cloud, const char *home, tr_texts m
         TR_SCOPED tr_arena scratch = {0};
         const char *path;
         TR_TRY(tr_hdf5_join(&scratch, home, members.values[i], &path, cloud->input.error));
-        TR_TRY(forgive(cloud, members.values[i], bind_if_it_fits(cloud, path)));
+        TR_TRY(skip_if_unreadable(cloud, members.values[i], bind_if_it_fits(cloud, path)));
     }
     return TR_OK;
 }
@@ -155,16 +155,16 @@ static tr_status bind_unasked(tr_hdf5_cloud *cloud, const char *home, tr_texts m
 tr_status tr_hdf5_cloud_bind(tr_hdf5_cloud *cloud, int64_t frame, const tr_layout *wanted) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_cloud_request *request = cloud->file->request;
-    const char *home = cloud->homes[cloud->is_stacked ? 0 : frame];
-    tr_column_map *sheet = &cloud->sheet;
+    const char *home = cloud->frame_groups[cloud->is_stacked ? 0 : frame];
+    tr_column_map *map = &cloud->map;
     tr_texts members = {0};
-    tr_arena_clear(sheet->arena);
-    *sheet = (tr_column_map){&cloud->input,
-                             sheet->arena,
-                             cloud->frames[frame].rows,
-                             cloud->is_stacked ? cloud->frame_count : 0,
-                             .is_transposed = sheet->is_transposed,
-                             .frame = frame};
+    tr_arena_clear(map->arena);
+    *map = (tr_column_map){&cloud->input,
+                           map->arena,
+                           cloud->frames[frame].rows,
+                           cloud->is_stacked ? cloud->frame_count : 0,
+                           .is_transposed = map->is_transposed,
+                           .frame = frame};
     cloud->bound_frame = -1;
     TR_TRY(bind_position(cloud, home));
     TR_TRY(tr_hdf5_cloud_list(&cloud->input, &scratch, home, &members));

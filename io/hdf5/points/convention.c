@@ -17,7 +17,7 @@ tr_status tr_hdf5_cloud_make_frames(tr_hdf5_cloud *cloud, int64_t count) {
         return TR_FAIL(input->error, TR_FAILED, "%s has %" PRId64 " frames; 1 to %d can be read",
                        input->path, count, MOST_FRAMES);
     TR_TRY(TR_ALLOCATE(input->arena, cloud->frames, count, input->error));
-    TR_TRY(TR_ALLOCATE(input->arena, cloud->homes, count, input->error));
+    TR_TRY(TR_ALLOCATE(input->arena, cloud->frame_groups, count, input->error));
     for (int64_t i = 0; i < count; i++)
         cloud->frames[i].time = NAN;
     cloud->frame_count = count;

@@ -15,16 +15,16 @@ typedef struct {
     const tr_convention *convention;
     tr_texts dataset; // the request's, without stray slashes
 
-    // Set by `survey`.
+    // Set by `find_frames`.
     int64_t frame_count;
     tr_cloud_frame *frames;
-    const char **homes;
+    const char **frame_groups;
     bool is_series;
-    bool is_stacked;   // the frames are along the first axis of the datasets in homes[0]
+    bool is_stacked;   // the frames are along the first axis of the datasets in frame_groups[0]
     tr_texts position; // its records, from the home on
     void *state;       // the convention's own
 
-    tr_column_map sheet;
+    tr_column_map map;
     int64_t bound_frame;
 } tr_hdf5_cloud;
 
@@ -40,8 +40,8 @@ struct tr_convention {
     // Whether the file follows it, and `dataset` does not point elsewhere.
     bool (*claims)(tr_hdf5_cloud *cloud);
 
-    // With the key "particle_type" or "dataset". The user's answer comes to `survey` in the part or
-    // in `dataset`. May be NULL.
+    // With the key "particle_type" or "dataset". The user's answer comes to `find_frames` in the
+    // part or in `dataset`. May be NULL.
     tr_status (*list_choices)(tr_hdf5_cloud *cloud, tr_choices *choices);
     bool has_particle_types;
 
@@ -54,7 +54,7 @@ struct tr_convention {
 
     // Finds the frames and their rows, or sets the file's `absence`. May set what the file's layout
     // has beside columns, rows and frames.
-    tr_status (*survey)(tr_hdf5_cloud *cloud);
+    tr_status (*find_frames)(tr_hdf5_cloud *cloud);
 
     // Queues the position in place of `position`. May be NULL.
     tr_status (*queue_position)(tr_hdf5_cloud *cloud, const char *home);
@@ -119,7 +119,7 @@ static inline bool tr_hdf5_cloud_has(const tr_hdf5_cloud *cloud, const char *pat
     return tr_hdf5_kind_of(&cloud->input, path) != TR_HDF5_ABSENT;
 }
 
-// Makes the sheet that of a frame, with its position and the columns that are wanted (columns.c).
+// Makes the map that of a frame, with its position and the columns that are wanted (columns.c).
 tr_status tr_hdf5_cloud_bind(tr_hdf5_cloud *cloud, int64_t frame, const tr_layout *wanted);
 
 // Looks for anything that could be positions, in `group` and below (search.c).

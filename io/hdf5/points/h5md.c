@@ -60,7 +60,7 @@ static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
 
 // An element's `step` or `time` for each frame: a list, or else one interval with an `offset`.
 // `*values` is NULL if it has none that suits the frames.
-static tr_status read_clock(tr_hdf5_cloud *cloud, tr_arena *arena, const char *element,
+static tr_status read_times(tr_hdf5_cloud *cloud, tr_arena *arena, const char *element,
                             const char *name, double **values) {
     tr_hdf5_array array;
     const char *path;
@@ -86,9 +86,9 @@ static tr_status admits(tr_hdf5_cloud *cloud, const char *path, bool *is_column)
     TR_SCOPED tr_arena scratch = {0};
     const char *position;
     double *own, *wanted;
-    TR_TRY(tr_hdf5_join(&scratch, *cloud->homes, "position", &position, cloud->input.error));
-    TR_TRY(read_clock(cloud, &scratch, path, "step", &own));
-    TR_TRY(read_clock(cloud, &scratch, position, "step", &wanted));
+    TR_TRY(tr_hdf5_join(&scratch, *cloud->frame_groups, "position", &position, cloud->input.error));
+    TR_TRY(read_times(cloud, &scratch, path, "step", &own));
+    TR_TRY(read_times(cloud, &scratch, position, "step", &wanted));
     for (int64_t i = 0; own && wanted && i < cloud->frame_count; i++)
         *is_column &= own[i] == wanted[i];
     return TR_OK;
@@ -103,7 +103,7 @@ static tr_status read_box(tr_hdf5_cloud *cloud) {
     tr_hdf5_array array;
     double *edges;
     bool changes, is_oblique = false;
-    TR_TRY(TR_CLOUD_JOIN(cloud, *cloud->homes, "box", &box));
+    TR_TRY(TR_CLOUD_JOIN(cloud, *cloud->frame_groups, "box", &box));
     TR_TRY(find_values(cloud, box, "edges", &path, &changes));
     TR_TRY(tr_hdf5_get_texts(input, &scratch, box, "boundary", &boundaries));
     if (!tr_hdf5_cloud_has(cloud, path) || boundaries.count == 0)
@@ -130,7 +130,7 @@ static tr_status read_box(tr_hdf5_cloud *cloud) {
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     static const char *const position = "position";
     TR_SCOPED tr_arena scratch = {0};
     const char *home, *path, *element;
@@ -142,12 +142,12 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
                     tr_hdf5_open_array(&cloud->input, &scratch, path, &array)));
     TR_TRY(tr_hdf5_check_array(&cloud->input, &array));
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, cloud->is_stacked ? array.lengths[0] : 1));
-    cloud->homes[0] = home;
+    cloud->frame_groups[0] = home;
     cloud->position = (tr_texts){1, &position};
     TR_TRY(TR_CLOUD_JOIN(cloud, home, position, &element));
-    TR_TRY(read_clock(cloud, &scratch, element, "time", &times));
+    TR_TRY(read_times(cloud, &scratch, element, "time", &times));
     if (!times)
-        TR_TRY(read_clock(cloud, &scratch, element, "step", &times));
+        TR_TRY(read_times(cloud, &scratch, element, "step", &times));
     for (int64_t i = 0; i < cloud->frame_count; i++) {
         cloud->frames[i].rows = array.lengths[cloud->is_stacked];
         cloud->frames[i].time = times ? times[i] : NAN;
@@ -161,6 +161,6 @@ const tr_convention tr_h5md_convention = {
     .list_choices = list_choices,
     .has_particle_types = true,
     .name_type = name_type,
-    .survey = survey,
+    .find_frames = find_frames,
     .admits = admits,
 };

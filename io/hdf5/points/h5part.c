@@ -54,7 +54,7 @@ static tr_status count_rows(tr_hdf5_cloud *cloud, const char *step, int64_t *row
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     static const char *const time_names[] = {"time", "Time", "TimeValue", "TIME"};
     tr_numbered *steps;
     int64_t count;
@@ -65,7 +65,7 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
         TR_TRY(find_axes(cloud, steps, count));
     for (int64_t i = 0; i < count; i++) {
         tr_cloud_frame *frame = &cloud->frames[i];
-        cloud->homes[i] = steps[i].path;
+        cloud->frame_groups[i] = steps[i].path;
         frame->time = steps[i].number;
         for (int k = 0; k < TR_COUNT(time_names); k++)
             frame->time =
@@ -75,4 +75,5 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
     return TR_OK;
 }
 
-const tr_convention tr_h5part_convention = {.name = "H5Part", .claims = claims, .survey = survey};
+const tr_convention tr_h5part_convention = {
+    .name = "H5Part", .claims = claims, .find_frames = find_frames};

@@ -48,9 +48,9 @@ typedef struct {
     tr_numbered *iterations;
     int64_t count;
     const char *particles; // from an iteration on
-} outline;
+} file_structure;
 
-static tr_status read_outline(tr_hdf5_cloud *cloud, outline *found) {
+static tr_status read_structure(tr_hdf5_cloud *cloud, file_structure *found) {
     const char *base;
     bool has_iterations;
     TR_TRY(read_path(cloud, "particlesPath", only_species, &found->particles, &has_iterations));
@@ -63,7 +63,7 @@ static tr_status read_outline(tr_hdf5_cloud *cloud, outline *found) {
     return TR_OK;
 }
 
-static tr_status find_particles(tr_hdf5_cloud *cloud, const outline *in, int64_t iteration,
+static tr_status find_particles(tr_hdf5_cloud *cloud, const file_structure *in, int64_t iteration,
                                 const char **group, bool *is_species) {
     const char *position;
     *group = in->iterations[iteration].path;
@@ -100,8 +100,8 @@ static bool is_listed(const tr_choices *choices, const char *name) {
 }
 
 static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
-    outline file;
-    TR_TRY(read_outline(cloud, &file));
+    file_structure file;
+    TR_TRY(read_structure(cloud, &file));
     for (int64_t iteration = 0; iteration < file.count; iteration++) {
         TR_SCOPED tr_arena scratch = {0};
         tr_texts names = {1, (const char *const[]){only_species}};
@@ -125,21 +125,21 @@ static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     const tr_hdf5_input *input = &cloud->input;
     const char *type = cloud->file->part.particle_type;
     bool has_any = false;
-    outline file;
-    TR_TRY(read_outline(cloud, &file));
+    file_structure file;
+    TR_TRY(read_structure(cloud, &file));
     if (type[0] == '/') {
         TR_TRY(tr_hdf5_cloud_make_frames(cloud, 1));
-        cloud->homes[0] = type + 1;
-        return count_rows(cloud, *cloud->homes, &cloud->frames->rows);
+        cloud->frame_groups[0] = type + 1;
+        return count_rows(cloud, *cloud->frame_groups, &cloud->frames->rows);
     }
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, file.count));
     for (int64_t i = 0; i < file.count; i++) {
         const tr_numbered *iteration = &file.iterations[i];
-        const char **home = &cloud->homes[i], *stated;
+        const char **home = &cloud->frame_groups[i], *stated;
         bool is_species;
         TR_TRY(find_particles(cloud, &file, i, home, &is_species));
         TR_TRY(tr_hdf5_get_text(input, input->arena, *home, "speciesType", &stated));
@@ -157,30 +157,30 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
 
 // Queues a component in metres, unless it is absent or an offset of zero.
 static tr_status queue_component(tr_hdf5_cloud *cloud, const char *home, int axis, bool is_offset) {
-    tr_column_map *sheet = &cloud->sheet;
+    tr_column_map *map = &cloud->map;
     const char *path;
-    TR_TRY(tr_arena_format(sheet->arena, &path, cloud->input.error, "%s%sposition%s/%s", home,
+    TR_TRY(tr_arena_format(map->arena, &path, cloud->input.error, "%s%sposition%s/%s", home,
                            home[0] ? "/" : "", is_offset ? "Offset" : "", tr_axis_name(axis)));
     if (!tr_hdf5_cloud_has(cloud, path) ||
         (is_offset && tr_hdf5_get_number(&cloud->input, path, "value", NAN) == 0))
         return TR_OK;
-    TR_TRY(tr_column_map_require(sheet, path, "file"));
-    tr_column_source *strand = &sheet->strands[sheet->strand_count - 1];
-    if (strand->width != 1)
+    TR_TRY(tr_column_map_require(map, path, "file"));
+    tr_column_source *source = &map->sources[map->source_count - 1];
+    if (source->width != 1)
         return TR_FAIL(cloud->input.error, TR_FAILED, "'%s' in %s is not one value a particle",
                        path, cloud->input.path);
-    strand->scale = tr_hdf5_get_number(&cloud->input, path, "unitSI", 1);
-    strand->adds = is_offset;
-    if (is_offset || strand->scale != 1)
+    source->scale = tr_hdf5_get_number(&cloud->input, path, "unitSI", 1);
+    source->adds = is_offset;
+    if (is_offset || source->scale != 1)
         tr_say(cloud->file->remarks, "positions are in metres, with positionOffset added");
     return TR_OK;
 }
 
 static tr_status queue_position(tr_hdf5_cloud *cloud, const char *home) {
     for (int axis = 0; axis < 3; axis++) {
-        const int before = cloud->sheet.strand_count;
+        const int before = cloud->map.source_count;
         TR_TRY(queue_component(cloud, home, axis, false));
-        if (cloud->sheet.strand_count > before)
+        if (cloud->map.source_count > before)
             TR_TRY(queue_component(cloud, home, axis, true));
     }
     return TR_OK;
@@ -198,7 +198,7 @@ const tr_convention tr_openpmd_convention = {
     .list_choices = list_choices,
     .has_particle_types = true,
     .name_type = name_type,
-    .survey = survey,
+    .find_frames = find_frames,
     .queue_position = queue_position,
     .admits = admits,
 };

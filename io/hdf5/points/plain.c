@@ -27,7 +27,7 @@ static tr_status look_inside(tr_hdf5_cloud *cloud, tr_texts *records) {
     const tr_hdf5_member *member;
     if (records->count > 1)
         return TR_OK;
-    TR_TRY(tr_column_map_open(&cloud->sheet, path, &array, &member));
+    TR_TRY(tr_column_map_open(&cloud->map, path, &array, &member));
     if (path[0] && array && (member || !array->is_compound))
         return TR_OK;
     TR_TRY(tr_hdf5_cloud_search(cloud, path, &choices));
@@ -46,12 +46,12 @@ static tr_status decide_orientation(tr_hdf5_cloud *cloud, const tr_hdf5_array *a
     const int64_t first = array->lengths[0], second = array->lengths[1];
     const tr_hdf5_input *input = &cloud->input;
     const tr_cloud_request *request = cloud->file->request;
-    cloud->sheet.is_transposed = request->orientation == TR_ROWS_LAST;
+    cloud->map.is_transposed = request->orientation == TR_ROWS_LAST;
     if (request->orientation != TR_ROWS_GUESSED ||
         tr_hdf5_has_attribute(input, "", "tailrace_format"))
         return TR_OK;
     if (cloud->position.count > 1) { // MATLAB writes a list as 1 x N
-        cloud->sheet.is_transposed = first == 1 && second > 1;
+        cloud->map.is_transposed = first == 1 && second > 1;
         return TR_OK;
     }
     if (first < 2 || first > 3 || second <= 3)
@@ -63,7 +63,7 @@ static tr_status decide_orientation(tr_hdf5_cloud *cloud, const tr_hdf5_array *a
                          " points, or 'transpose: true' for "
                          "%" PRId64,
                          array->path, input->path, first, second, first, second);
-    cloud->sheet.is_transposed = true;
+    cloud->map.is_transposed = true;
     tr_say(second > TR_MOST_READ_DIMENSIONS ? cloud->file->remarks : cloud->file->warnings,
            "took '%s' as %" PRId64 " points in %" PRId64 "-D; set 'transpose' to settle it",
            array->path, second, first);
@@ -71,7 +71,8 @@ static tr_status decide_orientation(tr_hdf5_cloud *cloud, const tr_hdf5_array *a
 }
 
 // T x N x d, with the times in a list beside it.
-static tr_status survey_stack(tr_hdf5_cloud *cloud, const tr_hdf5_array *array, const char *home) {
+static tr_status find_stacked_frames(tr_hdf5_cloud *cloud, const tr_hdf5_array *array,
+                                     const char *home) {
     static const char *const names[] = {"time", "times", "t"};
     if (!cloud->file->request->wants_series || array->rank > 3)
         return TR_REJECT(cloud->input.error, "dataset",
@@ -99,12 +100,13 @@ static tr_status survey_stack(tr_hdf5_cloud *cloud, const tr_hdf5_array *array, 
     return TR_OK;
 }
 
-static tr_status survey_frame(tr_hdf5_cloud *cloud, const tr_hdf5_array *array, const char *home) {
+static tr_status find_one_frame(tr_hdf5_cloud *cloud, const tr_hdf5_array *array,
+                                const char *home) {
     static const char *const names[] = {"time", "Time", "TIME"};
     if (array->rank == 2)
         TR_TRY(decide_orientation(cloud, array));
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, 1));
-    cloud->frames->rows = array->lengths[cloud->sheet.is_transposed];
+    cloud->frames->rows = array->lengths[cloud->map.is_transposed];
     for (int i = 0; i < 2 * TR_COUNT(names); i++) // the home's has the last word
         cloud->frames->time = tr_hdf5_get_number(&cloud->input, i < TR_COUNT(names) ? "" : home,
                                                  names[i % TR_COUNT(names)], cloud->frames->time);
@@ -123,16 +125,17 @@ static tr_status find_positions(tr_hdf5_cloud *cloud) {
         TR_TRY(TR_CLOUD_FORMAT(cloud, &paths[i], "/%s", records.values[i]));
     cloud->position = (tr_texts){records.count, paths};
     TR_TRY(tr_hdf5_parent(input->arena, records.values[0], &home, input->error));
-    TR_TRY(tr_column_map_open(&cloud->sheet, records.values[0], &array, &member));
+    TR_TRY(tr_column_map_open(&cloud->map, records.values[0], &array, &member));
     if (!array)
         return TR_REJECT(input->error, "dataset", "'%s' in %s is a group; list a dataset first",
                          records.values[0], input->path);
-    TR_TRY(array->rank > 2 ? survey_stack(cloud, array, home) : survey_frame(cloud, array, home));
-    cloud->homes[0] = home;
+    TR_TRY(array->rank > 2 ? find_stacked_frames(cloud, array, home)
+                           : find_one_frame(cloud, array, home));
+    cloud->frame_groups[0] = home;
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     const tr_status status = find_positions(cloud);
     return cloud->dataset.count > 0 ? tr_blame(cloud->input.error, "dataset", status) : status;
 }
@@ -150,6 +153,6 @@ const tr_convention tr_plain_convention = {
     .name = "HDF5",
     .claims = claims,
     .list_choices = list_choices,
-    .survey = survey,
+    .find_frames = find_frames,
     .admits = admits,
 };

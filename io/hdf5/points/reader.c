@@ -119,13 +119,13 @@ static tr_status keep_common_columns(tr_hdf5_cloud *cloud, int64_t fullest) {
     const tr_hdf5_input *input = &cloud->input;
     tr_layout *layout = &cloud->file->layout;
     tr_texts usual;
-    TR_TRY(tr_hdf5_cloud_list(input, input->arena, cloud->homes[fullest], &usual));
+    TR_TRY(tr_hdf5_cloud_list(input, input->arena, cloud->frame_groups[fullest], &usual));
     for (int64_t frame = 0; frame < cloud->frame_count && layout->column_count > 1; frame++) {
         TR_SCOPED tr_arena scratch = {0};
         tr_texts members = usual;
         int kept = 1;
         if (cloud->frames[frame].rows > 0)
-            TR_TRY(tr_hdf5_cloud_list(input, &scratch, cloud->homes[frame], &members));
+            TR_TRY(tr_hdf5_cloud_list(input, &scratch, cloud->frame_groups[frame], &members));
         for (int i = 1; i < layout->column_count; i++) {
             const char *name = layout->columns[i].name;
             if (lists(members, name) || !lists(usual, name))
@@ -150,9 +150,9 @@ static tr_status open_file(tr_cloud_file *file, void *state) {
                        file->part.path);
     *layout = tr_layout_of_points(TR_FLOAT64, 3);
     file->format = cloud->convention->name;
-    cloud->sheet.input = &cloud->input;
-    TR_TRY(tr_arena_nest(file->arena, &cloud->sheet.arena, file->error));
-    TR_TRY(cloud->convention->survey(cloud));
+    cloud->map.input = &cloud->input;
+    TR_TRY(tr_arena_nest(file->arena, &cloud->map.arena, file->error));
+    TR_TRY(cloud->convention->find_frames(cloud));
     file->frames = cloud->frames;
     layout->series.count = cloud->is_series ? cloud->frame_count : 0;
     if (file->absence)
@@ -163,12 +163,12 @@ static tr_status open_file(tr_cloud_file *file, void *state) {
         if (cloud->frames[i].rows > cloud->frames[fullest].rows)
             fullest = i;
     TR_TRY(tr_hdf5_cloud_bind(cloud, fullest, NULL));
-    layout->column_count = cloud->sheet.layout.column_count;
+    layout->column_count = cloud->map.layout.column_count;
     for (int i = 0; i < layout->column_count; i++) {
-        layout->columns[i] = cloud->sheet.layout.columns[i];
+        layout->columns[i] = cloud->map.layout.columns[i];
         TR_TRY(TR_CLOUD_FORMAT(cloud, &layout->columns[i].name, "%s", layout->columns[i].name));
     }
-    tr_column_map_measure(&cloud->sheet, file);
+    tr_column_map_measure(&cloud->map, file);
     if (cloud->frame_count > 1 && !cloud->is_stacked && !file->request->names_columns)
         TR_TRY(keep_common_columns(cloud, fullest));
     cloud->input.callbacks =
@@ -176,12 +176,12 @@ static tr_status open_file(tr_cloud_file *file, void *state) {
     return TR_OK;
 }
 
-static tr_status turn_to_frame(tr_hdf5_cloud *cloud, int64_t frame) {
+static tr_status bind_frame(tr_hdf5_cloud *cloud, int64_t frame) {
     const tr_layout *layout = &cloud->file->layout;
     const tr_status status = tr_hdf5_cloud_bind(cloud, frame, layout);
     TR_TRY(status == TR_INVALID ? TR_FAILED : status);
     for (int i = 0; i < layout->column_count; i++) {
-        const tr_column *wanted = &layout->columns[i], *found = &cloud->sheet.layout.columns[i];
+        const tr_column *wanted = &layout->columns[i], *found = &cloud->map.layout.columns[i];
         if (found->width != wanted->width ||
             tr_type_join(found->type, wanted->type) != wanted->type)
             return TR_FAIL(cloud->input.error, TR_FAILED,
@@ -195,8 +195,8 @@ static tr_status turn_to_frame(tr_hdf5_cloud *cloud, int64_t frame) {
 static tr_status read_rows(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
     tr_hdf5_cloud *cloud = state;
     if (!cloud->is_stacked && cloud->bound_frame != rows->frame)
-        TR_TRY(turn_to_frame(cloud, rows->frame));
-    return tr_column_map_read(&cloud->sheet, &file->layout, rows);
+        TR_TRY(bind_frame(cloud, rows->frame));
+    return tr_column_map_read(&cloud->map, &file->layout, rows);
 }
 
 const tr_reader tr_hdf5_reader = {

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "io/hdf5/meaning.h"
+#include "io/hdf5/metadata.h"
 #include "io/hdf5/points/convention.h"
 
 enum { NEWEST_FORMAT = 1 };
@@ -39,7 +39,7 @@ static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
     return TR_OK;
 }
 
-static tr_status survey_series(tr_hdf5_cloud *cloud, const char *group) {
+static tr_status find_series(tr_hdf5_cloud *cloud, const char *group) {
     tr_hdf5_input *input = &cloud->input;
     tr_hdf5_array array;
     const char *path;
@@ -50,7 +50,7 @@ static tr_status survey_series(tr_hdf5_cloud *cloud, const char *group) {
     cloud->is_series = true;
     for (int64_t i = 0; i < cloud->frame_count; i++) {
         cloud->frames[i].time = times[i];
-        TR_TRY(TR_CLOUD_FORMAT(cloud, &cloud->homes[i], "%s/frames/%06" PRId64, group, i));
+        TR_TRY(TR_CLOUD_FORMAT(cloud, &cloud->frame_groups[i], "%s/frames/%06" PRId64, group, i));
     }
     return TR_OK;
 }
@@ -75,7 +75,7 @@ static tr_status find_group(tr_hdf5_cloud *cloud, const char **group) {
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     static const char *const position = "position";
     const tr_hdf5_input *input = &cloud->input;
     tr_layout *layout = &cloud->file->layout;
@@ -86,18 +86,18 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
     TR_TRY(find_group(cloud, &group));
     TR_TRY(TR_CLOUD_JOIN(cloud, group, "frames", &frames));
     if (tr_hdf5_kind_of(input, frames) == TR_HDF5_GROUP) {
-        TR_TRY(survey_series(cloud, group));
+        TR_TRY(find_series(cloud, group));
     } else {
         TR_TRY(tr_hdf5_cloud_make_frames(cloud, 1));
-        cloud->homes[0] = group;
+        cloud->frame_groups[0] = group;
     }
     cloud->position = (tr_texts){1, &position};
-    TR_TRY(tr_hdf5_get_meaning(input, group, cloud->is_series, layout));
+    TR_TRY(tr_hdf5_get_metadata(input, group, cloud->is_series, layout));
     for (int64_t i = 0; i < cloud->frame_count; i++) {
         TR_SCOPED tr_arena scratch = {0};
         tr_hdf5_array array;
         const char *path;
-        TR_TRY(tr_hdf5_join(&scratch, cloud->homes[i], position, &path, input->error));
+        TR_TRY(tr_hdf5_join(&scratch, cloud->frame_groups[i], position, &path, input->error));
         TR_TRY(tr_hdf5_open_array(input, &scratch, path, &array));
         cloud->frames[i].rows = array.lengths[0];
         memcpy(cloud->frames[i].period, layout->period, sizeof layout->period);
@@ -123,7 +123,7 @@ const tr_convention tr_result_convention = {
     .name = "Tailrace result",
     .claims = claims,
     .list_choices = list_choices,
-    .survey = survey,
+    .find_frames = find_frames,
     .admits = admits,
     .carries_wide_columns = true,
 };

@@ -220,25 +220,25 @@ static tr_status find_position(tr_hdf5_cloud *cloud) {
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     const int type = number_of(cloud->file->part.particle_type);
     tr_snapshot_header header;
     const char *path;
     TR_TRY(tr_snapshot_header_read(&cloud->input, &header));
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, 1));
-    TR_TRY(TR_CLOUD_FORMAT(cloud, cloud->homes, "%s%d", group_prefix, type));
+    TR_TRY(TR_CLOUD_FORMAT(cloud, cloud->frame_groups, "%s%d", group_prefix, type));
     TR_TRY(find_position(cloud));
     const char *position = *cloud->position.values;
-    TR_TRY(tr_hdf5_cloud_count(cloud, *cloud->homes, "Coordinates", &cloud->frames->rows));
+    TR_TRY(tr_hdf5_cloud_count(cloud, *cloud->frame_groups, "Coordinates", &cloud->frames->rows));
     if (cloud->frames->rows == 0)
-        TR_TRY(tr_hdf5_cloud_count(cloud, *cloud->homes, position, &cloud->frames->rows));
+        TR_TRY(tr_hdf5_cloud_count(cloud, *cloud->frame_groups, position, &cloud->frames->rows));
     TR_TRY(check_count(cloud, type, cloud->frames->rows));
     cloud->frames->time = tr_hdf5_get_number(&cloud->input, "Header", "Time", NAN);
     if (strcmp(position, "Coordinates") == 0 || strcmp(position, "CenterOfMass") == 0)
         memcpy(cloud->frames->period, header.period, sizeof header.period);
     cloud->file->format = header.format;
     cloud->file->layout.sph_kernel = header.kernel;
-    TR_TRY(TR_CLOUD_JOIN(cloud, *cloud->homes, position, &path));
+    TR_TRY(TR_CLOUD_JOIN(cloud, *cloud->frame_groups, position, &path));
     // An empty type may have its coordinates and nothing else, which would cost the other parts
     // their columns.
     const bool is_alone = count_files(cloud) <= 1 && cloud->file->request->particle_type.count <= 1;
@@ -259,7 +259,7 @@ static tr_status scale_to_support(tr_hdf5_cloud *cloud) {
         tr_say(cloud->file->remarks,
                "smoothing_length is the kernel's support radius: the stored value times %.7g",
                header.gamma);
-    cloud->sheet.strands[cloud->sheet.settled_count].scale = header.gamma;
+    cloud->map.sources[cloud->map.bound_count].scale = header.gamma;
     return TR_OK;
 }
 
@@ -274,15 +274,15 @@ static tr_status queue_column(tr_hdf5_cloud *cloud, const char *home, const char
         TR_TRY(TR_CLOUD_JOIN(cloud, home, records[i].record, &path));
         if (!tr_hdf5_cloud_has(cloud, path))
             continue;
-        TR_TRY(tr_column_map_require(&cloud->sheet, path, "columns"));
+        TR_TRY(tr_column_map_require(&cloud->map, path, "columns"));
         return strcmp(name, "smoothing_length") == 0 ? scale_to_support(cloud) : TR_OK;
     }
     if (strcmp(name, "mass") == 0 && entry(cloud, "MassTable", type) > 0)
-        return tr_column_map_queue_constant(&cloud->sheet, TR_FLOAT64,
+        return tr_column_map_queue_constant(&cloud->map, TR_FLOAT64,
                                             entry(cloud, "MassTable", type));
     const bool mixes_types = types.count > 1 || (types.count == 1 && number_of(*types.values) < 0);
     if (strcmp(name, "particle_type") == 0 && (mixes_types || request->names_columns))
-        return tr_column_map_queue_constant(&cloud->sheet, TR_UINT8, type);
+        return tr_column_map_queue_constant(&cloud->map, TR_UINT8, type);
     return TR_OK;
 }
 
@@ -293,7 +293,7 @@ const tr_convention tr_snapshot_convention = {
     .has_particle_types = true,
     .name_type = name_type,
     .list_files = list_files,
-    .survey = survey,
+    .find_frames = find_frames,
     .columns = column_names,
     .queue_column = queue_column,
 };

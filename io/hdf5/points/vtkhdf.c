@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
-#include "io/hdf5/meaning.h"
+#include "io/hdf5/metadata.h"
 #include "io/hdf5/points/convention.h"
 #include "io/vtk/source.h"
 
@@ -51,7 +51,7 @@ static tr_status count_rows(tr_hdf5_cloud *cloud, const tr_vtk_source *source) {
     return TR_OK;
 }
 
-static tr_status survey(tr_hdf5_cloud *cloud) {
+static tr_status find_frames(tr_hdf5_cloud *cloud) {
     vtk_cloud *vtk;
     TR_TRY(TR_ALLOCATE(cloud->input.arena, vtk, 1, cloud->input.error));
     cloud->state = vtk;
@@ -62,9 +62,9 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, source->frame_count));
     const char *home = tr_hdf5_cloud_has(cloud, vtk->point_data) ? vtk->point_data : source->group;
     tr_layout *layout = &cloud->file->layout;
-    TR_TRY(tr_hdf5_get_meaning(&cloud->input, source->group, source->frame_count > 1, layout));
+    TR_TRY(tr_hdf5_get_metadata(&cloud->input, source->group, source->frame_count > 1, layout));
     for (int64_t i = 0; i < source->frame_count; i++) {
-        cloud->homes[i] = home;
+        cloud->frame_groups[i] = home;
         memcpy(cloud->frames[i].period, layout->period, sizeof layout->period);
         if (source->times)
             cloud->frames[i].time = source->times[i];
@@ -73,32 +73,31 @@ static tr_status survey(tr_hdf5_cloud *cloud) {
 }
 
 // An array with no offsets of its own goes by those of the points.
-static tr_status find_first_row(void *closure, const tr_column_map *sheet,
-                                tr_column_source *strand) {
+static tr_status find_first_row(void *closure, const tr_column_map *map, tr_column_source *column) {
     TR_SCOPED tr_arena scratch = {0};
     const vtk_cloud *vtk = closure;
     const tr_vtk_source *source = &vtk->source;
-    const char *const name = strand->path + strlen(source->group) + 1, *offsets;
-    const int64_t stored = strand->array->lengths[0];
+    const char *const name = column->path + strlen(source->group) + 1, *offsets;
+    const int64_t stored = column->array->lengths[0];
     int64_t listed = 0, *first;
     if (source->step_count == 0)
-        return stored == sheet->rows ? TR_OK : tr_vtk_refuse(source, name);
+        return stored == map->rows ? TR_OK : tr_vtk_refuse(source, name);
     TR_TRY(tr_hdf5_join(&scratch, "Steps/PointDataOffsets", tr_hdf5_last_name(name), &offsets,
-                        sheet->input->error));
-    if (strcmp(strand->path, vtk->points) != 0)
+                        map->input->error));
+    if (strcmp(column->path, vtk->points) != 0)
         TR_TRY(tr_vtk_count(source, offsets, &listed));
     TR_TRY(tr_vtk_read(source, &scratch, listed > 0 ? offsets : "Steps/PointOffsets",
-                       (tr_vtk_range){source->steps[sheet->frame], 1}, 0, &first));
-    strand->first_row = *first;
-    return sheet->rows <= stored - *first ? TR_OK : tr_vtk_refuse(source, name);
+                       (tr_vtk_range){source->steps[map->frame], 1}, 0, &first));
+    column->first_row = *first;
+    return map->rows <= stored - *first ? TR_OK : tr_vtk_refuse(source, name);
 }
 
 static tr_status queue_position(tr_hdf5_cloud *cloud, const char *home) {
     (void)home;
     vtk_cloud *vtk = cloud->state;
-    cloud->sheet.find_first_row = find_first_row;
-    cloud->sheet.closure = vtk;
-    return tr_column_map_require(&cloud->sheet, vtk->points, "file");
+    cloud->map.find_first_row = find_first_row;
+    cloud->map.closure = vtk;
+    return tr_column_map_require(&cloud->map, vtk->points, "file");
 }
 
 static tr_status admits(tr_hdf5_cloud *cloud, const char *path, bool *is_column) {
@@ -111,7 +110,7 @@ const tr_convention tr_vtkhdf_convention = {
     .name = "VTKHDF",
     .claims = claims,
     .list_choices = list_choices,
-    .survey = survey,
+    .find_frames = find_frames,
     .queue_position = queue_position,
     .admits = admits,
     .carries_wide_columns = true,

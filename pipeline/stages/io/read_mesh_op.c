@@ -37,7 +37,7 @@ static tr_status read_file(tr_stage *stage, tr_arena *arena, const char *path, i
                       .frame = frame};
     TR_TRY(tr_stage_poll(stage));
     TR_TRY(tr_mesh_read(mesh));
-    return mesh->other_path ? tr_io_callbacks_tell(mesh->file.callbacks, mesh->other_path) : TR_OK;
+    return mesh->other_path ? tr_io_declare_file(mesh->file.callbacks, mesh->other_path) : TR_OK;
 }
 
 static tr_status add_part(tr_stage *stage, const char *path, int64_t frame, tr_mesh *mesh) {

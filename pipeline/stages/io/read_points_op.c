@@ -109,7 +109,7 @@ static tr_status plan(tr_stage *stage) {
     const tr_texts paths = cloud->request.wants_series ? settings->series : settings->file;
     for (int i = 0; i < paths.count; i++)
         TR_TRY(tr_blame(stage->error, key, tr_cloud_add(cloud, paths.values[i])));
-    TR_TRY(tr_blame(stage->error, key, tr_cloud_settle(cloud)));
+    TR_TRY(tr_blame(stage->error, key, tr_cloud_finalize(cloud)));
 
     const double *period = stage->output.period;
     stage->output = cloud->layout;

@@ -1,6 +1,6 @@
-#include "io/hdf5/meaning.h"
+#include "io/hdf5/metadata.h"
 
-tr_status tr_hdf5_put_meaning(tr_output *output, hid_t group, const tr_layout *layout) {
+tr_status tr_hdf5_put_metadata(tr_output *output, hid_t group, const tr_layout *layout) {
     const bool is_field = layout->kind == TR_FIELD;
     const double *period = is_field ? layout->grid.period : layout->period;
     const tr_series *series = &layout->series;
@@ -20,8 +20,8 @@ tr_status tr_hdf5_put_meaning(tr_output *output, hid_t group, const tr_layout *l
                                  &series->epoch);
 }
 
-tr_status tr_hdf5_get_meaning(const tr_hdf5_input *input, const char *group, bool is_series,
-                              tr_layout *layout) {
+tr_status tr_hdf5_get_metadata(const tr_hdf5_input *input, const char *group, bool is_series,
+                               tr_layout *layout) {
     tr_series *series = &layout->series;
     const char *calendar;
     tr_hdf5_get_numbers(input, group, "period", layout->period, 3);

@@ -1,4 +1,4 @@
-#include "io/las/design.h"
+#include "io/las/output_format.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +9,7 @@
 #include "host/core/text.h"
 
 // The most that a stored coordinate is asked to reach, with room to round the origin.
-#define REACH 2e9
+#define MOST_STEPS 2e9
 
 enum { MOST_EXTRAS = UINT16_MAX / sizeof(tr_las_extra), GEO_KEY_COUNT = 3 };
 
@@ -31,7 +31,7 @@ static bool is_code(const char *crs) {
 }
 
 // Point formats from 6 on need WKT, which an EPSG code cannot give without the EPSG's tables.
-static tr_las_header fresh_header(const tr_layout *layout) {
+static tr_las_header default_header(const tr_layout *layout) {
     const bool has_color = has_column(layout, "red");
     const bool is_old = is_code(layout->crs) || has_column(layout, "scan_angle_rank");
     const time_t now = time(NULL);
@@ -50,11 +50,11 @@ static tr_las_header fresh_header(const tr_layout *layout) {
     };
 }
 
-// The keys that tell a geographic system from a projected one wait for tr_las_metadata_fit.
-static tr_status add_crs(tr_output *output, tr_las_metadata *survey, const char *crs) {
-    tr_las_record *record = &survey->records[survey->record_count++];
+// The keys that tell a geographic system from a projected one wait for tr_las_choose_quantization.
+static tr_status add_crs(tr_output *output, tr_las_metadata *metadata, const char *crs) {
+    tr_las_vlr *record = &metadata->records[metadata->record_count++];
     const int64_t bytes = (int64_t)strlen(crs) + 1;
-    *record = (tr_las_record){
+    *record = (tr_las_vlr){
         TR_LAS_PROJECTION, "Coordinate system", TR_LAS_WKT_ID, bytes > UINT16_MAX, bytes, crs};
     if (!is_code(crs))
         return TR_OK;
@@ -63,7 +63,7 @@ static tr_status add_crs(tr_output *output, tr_las_metadata *survey, const char 
     const long vertical = *rest == '+' ? strtol(rest + 1, &rest, 10) : 0;
     if (*rest || code <= 0 || vertical < 0 || TR_MAX(code, vertical) >= INT16_MAX) {
         tr_say(output->warnings, "LAS cannot hold the coordinate system '%s'", crs);
-        survey->record_count--;
+        metadata->record_count--;
         return TR_OK;
     }
     const uint16_t count = GEO_KEY_COUNT - (vertical == 0);
@@ -79,18 +79,18 @@ static tr_status add_crs(tr_output *output, tr_las_metadata *survey, const char 
     return TR_OK;
 }
 
-static tr_status start_survey(tr_output *output, tr_las_metadata *survey) {
+static tr_status start_metadata(tr_output *output, tr_las_metadata *metadata) {
     const tr_layout *layout = output->items[0].layout;
     const tr_las_metadata *source = layout->las_metadata;
-    *survey = (tr_las_metadata){.header = source ? source->header : fresh_header(layout)};
-    TR_TRY(TR_ALLOCATE(output->outputs.arena, survey->records,
+    *metadata = (tr_las_metadata){.header = source ? source->header : default_header(layout)};
+    TR_TRY(TR_ALLOCATE(output->outputs.arena, metadata->records,
                        2 + (source ? source->record_count : 0), output->error));
-    for (; source && survey->record_count < source->record_count; survey->record_count++)
-        survey->records[survey->record_count] = source->records[survey->record_count];
+    for (; source && metadata->record_count < source->record_count; metadata->record_count++)
+        metadata->records[metadata->record_count] = source->records[metadata->record_count];
     if (!source && layout->crs)
-        TR_TRY(add_crs(output, survey, layout->crs));
+        TR_TRY(add_crs(output, metadata, layout->crs));
 
-    tr_las_header *header = &survey->header;
+    tr_las_header *header = &metadata->header;
     if (header->encoding & TR_LAS_HAS_WAVEFORMS)
         tr_say(output->warnings,
                "the survey's waveforms are not copied, only the points' references");
@@ -161,13 +161,13 @@ static void bind_slots(const tr_layout *layout, int attribute_count, bool *is_ta
     }
 }
 
-tr_status tr_las_metadata_design(tr_output *output, tr_las_metadata *survey, tr_schema *schema) {
+tr_status tr_las_choose_format(tr_output *output, tr_las_metadata *metadata, tr_schema *schema) {
     const tr_layout *layout = output->items[0].layout;
     tr_arena *arena = output->outputs.arena;
     bool is_taken[TR_MOST_COLUMNS] = {true};
     tr_las_extra *extras;
-    TR_TRY(start_survey(output, survey));
-    TR_TRY(tr_las_metadata_schema(arena, survey, schema, output->error));
+    TR_TRY(start_metadata(output, metadata));
+    TR_TRY(tr_las_metadata_schema(arena, metadata, schema, output->error));
     const int attribute_count = schema->count;
     bind_slots(layout, attribute_count, is_taken, schema);
     for (int i = 3; layout->las_metadata && i < attribute_count; i++)
@@ -180,18 +180,18 @@ tr_status tr_las_metadata_design(tr_output *output, tr_las_metadata *survey, tr_
     TR_TRY(TR_ALLOCATE(arena, extras, MOST_EXTRAS, output->error));
     for (int i = 0; i < layout->column_count; i++)
         if (!is_taken[i])
-            TR_TRY(add_extras(output, &layout->columns[i], extras, &survey->extra_count));
-    survey->extras = extras;
-    if (survey->extra_count > 0)
-        survey->records[survey->record_count++] = (tr_las_record){
+            TR_TRY(add_extras(output, &layout->columns[i], extras, &metadata->extra_count));
+    metadata->extras = extras;
+    if (metadata->extra_count > 0)
+        metadata->records[metadata->record_count++] = (tr_las_vlr){
             TR_LAS_SPECIFICATION, "Extra bytes", TR_LAS_EXTRAS_ID,
-            .bytes = survey->extra_count * (int64_t)sizeof *extras, .data = (const char *)extras};
-    TR_TRY(tr_las_metadata_schema(arena, survey, schema, output->error));
+            .bytes = metadata->extra_count * (int64_t)sizeof *extras, .data = (const char *)extras};
+    TR_TRY(tr_las_metadata_schema(arena, metadata, schema, output->error));
     bind_slots(layout, attribute_count, is_taken, schema);
     if (schema->record_bytes > UINT16_MAX)
         return TR_REJECT(output->error, "data",
                          "a point would pass LAS's limit of 64 KiB; write to .h5");
-    survey->header.point_bytes = (uint16_t)schema->record_bytes;
+    metadata->header.point_bytes = (uint16_t)schema->record_bytes;
     return TR_OK;
 }
 
@@ -204,7 +204,7 @@ static bool fits(const tr_las_header *header, int axis) {
 // The finest power of ten that spans the points, about a round origin.
 static void choose_scale(tr_las_header *header, int axis, double finest) {
     const double high = header->bounds[axis][0], low = header->bounds[axis][1];
-    const double needed = pow(10, ceil(log10((high / 2 - low / 2) / REACH)));
+    const double needed = pow(10, ceil(log10((high / 2 - low / 2) / MOST_STEPS)));
     const double scale = high > low   ? fmax(fmax(needed, finest), 1e-300)
                          : finest > 0 ? finest
                                       : 1e-3;
@@ -215,9 +215,9 @@ static void choose_scale(tr_las_header *header, int axis, double finest) {
         header->origin[axis] = middle;
 }
 
-void tr_las_metadata_fit(tr_output *output, tr_las_metadata *survey) {
+void tr_las_choose_quantization(tr_output *output, tr_las_metadata *metadata) {
     const tr_las_metadata *source = output->items[0].layout->las_metadata;
-    tr_las_header *header = &survey->header;
+    tr_las_header *header = &metadata->header;
     for (int axis = 0; axis < 3; axis++) {
         if (source && fits(header, axis))
             continue;
@@ -228,10 +228,10 @@ void tr_las_metadata_fit(tr_output *output, tr_las_metadata *survey) {
                    tr_axis_name(axis), TR_NUMBER_TEXT(header->scale[axis]),
                    TR_NUMBER_TEXT(header->origin[axis]));
     }
-    if (source || survey->record_count == 0 || survey->records[0].id != TR_LAS_GEO_KEYS_ID)
+    if (source || metadata->record_count == 0 || metadata->records[0].id != TR_LAS_GEO_KEYS_ID)
         return;
     // A code alone does not say whether its system is geographic, though most that are lie here.
-    uint16_t(*keys)[4] = (void *)survey->records[0].data;
+    uint16_t(*keys)[4] = (void *)metadata->records[0].data;
     const bool is_in_degrees = fmax(header->bounds[0][0], -header->bounds[0][1]) <= 360 &&
                                fmax(header->bounds[1][0], -header->bounds[1][1]) <= 90;
     if (is_in_degrees && keys[2][3] >= 4000 && keys[2][3] < 10000) {

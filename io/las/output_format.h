@@ -7,7 +7,7 @@
 // Keeps the version, point format and records of the survey that the points came from, if any.
 // Other columns become extras. Each slot of `schema` gets the column that fills it, or
 // TR_NO_COLUMN.
-tr_status tr_las_metadata_design(tr_output *output, tr_las_metadata *survey, tr_schema *schema);
+tr_status tr_las_choose_format(tr_output *output, tr_las_metadata *metadata, tr_schema *schema);
 
 // Once `header.bounds` are known: sets the scale and the origin, and what else depends on them.
-void tr_las_metadata_fit(tr_output *output, tr_las_metadata *survey);
+void tr_las_choose_quantization(tr_output *output, tr_las_metadata *metadata);

@@ -1,4 +1,4 @@
-#include "pipeline/config/tidy.h"
+#include "pipeline/config/normalize.h"
 
 #include <string.h>
 
@@ -7,7 +7,7 @@
 static const char no_break_space[] = "\xc2\xa0";
 
 // Copies a line towards the start of its own text, and returns the end of the copy.
-static char *tidy_line(tr_span line, bool is_utf8, char *to) {
+static char *normalize_line(tr_span line, bool is_utf8, char *to) {
     const tr_span words = tr_span_trim(line);
     const bool says_nothing = tr_span_is_empty(words) || *words.at == '#';
     const bool is_fence = tr_span_starts(line, "```");
@@ -29,7 +29,7 @@ static char *tidy_line(tr_span line, bool is_utf8, char *to) {
     return to;
 }
 
-tr_status tr_tidy(tr_arena *arena, tr_span typed, tr_span *tidy, tr_error *error) {
+tr_status tr_normalize_text(tr_arena *arena, tr_span typed, tr_span *normalized, tr_error *error) {
     const tr_encoding encoding = tr_encoding_detect(typed);
     char *text;
     typed.at += encoding.mark_bytes;
@@ -43,9 +43,9 @@ tr_status tr_tidy(tr_arena *arena, tr_span typed, tr_span *tidy, tr_error *error
     for (tr_span line = {text, text}; line.at < end; line.at = line.end) {
         while (line.end < end && (line.end == line.at || !strchr("\r\n", line.end[-1])))
             line.end++;
-        to = tidy_line(line, is_utf8, to);
+        to = normalize_line(line, is_utf8, to);
     }
     *to = '\0';
-    *tidy = (tr_span){text, to};
+    *normalized = (tr_span){text, to};
     return TR_OK;
 }

@@ -7,4 +7,4 @@
 // code fences, tabs on lines that say nothing, no-break spaces that stand for plain ones, and
 // comments in a code page. A value in a code page stays, to be refused: nothing says which page it
 // is.
-tr_status tr_tidy(tr_arena *arena, tr_span typed, tr_span *tidy, tr_error *error);
+tr_status tr_normalize_text(tr_arena *arena, tr_span typed, tr_span *normalized, tr_error *error);

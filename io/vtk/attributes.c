@@ -1,8 +1,13 @@
-// A field's grid, as ImageData if it is evenly spaced and as a RectilinearGrid if not.
+#include "io/vtk/attributes.h"
+
 #include <float.h>
 #include <math.h>
 
-#include "io/vtk/block.h"
+tr_status tr_vtk_put_type(tr_output *output, hid_t group, const char *type, int64_t minor_version) {
+    TR_TRY(tr_hdf5_put_attribute(output, group, "Version", tr_hdf5_list(TR_INT64, 2),
+                                 (int64_t[]){2, minor_version}));
+    return tr_hdf5_put_word(output, group, "Type", type);
+}
 
 static double spacing_of(const tr_grid *grid, int axis) {
     const int64_t last = grid->nodes[axis] - 1;
