@@ -1,5 +1,5 @@
 # Three banners hang in a steady wind: 4,800 particles with stretch and bending, as in the first
-# scene of the paper (see docs/dynamics.md).
+# scene of Fratarcangeli and Pellacini (2014).
 #
 # For a film, add --set banners.every=4.
 stages:

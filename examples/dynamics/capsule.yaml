@@ -1,5 +1,5 @@
-# Three cloths fall on a capsule and stack, as in the second scene of the paper (see
-# docs/dynamics.md). A resolution of 69 gives its 14,400 particles, near enough.
+# Three cloths fall on a capsule and stack, as in the second scene of Fratarcangeli and Pellacini
+# (2014). A resolution of 69 gives its 14,400 particles, near enough.
 stages:
   lower: {op: make_mesh, shape: cloth, resolution: 45, size: 1.5, center: [0, 0, 0.3]}
   middle: {op: make_mesh, shape: cloth, resolution: 45, size: 1.2, center: [0, 0, 0.4], rotate: [0, 0, 35]}

@@ -1,5 +1,5 @@
 # A soft bar of 10,368 particles is held at one end and dragged by the other, like the tetrahedral
-# body in the third scene of the paper (see docs/dynamics.md). For a body of your own, replace
+# body in the third scene of Fratarcangeli and Pellacini (2014). For a body of your own, replace
 # `bar` with a read_mesh of a TetGen, Medit or Gmsh file.
 stages:
   bar: {op: make_mesh, shape: block, resolution: [72, 12, 12], size: [2.6, 0.4, 0.4]}

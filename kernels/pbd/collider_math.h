@@ -12,30 +12,31 @@ typedef enum {
 } tr_collider_shape;
 
 typedef struct {
-    tr_real3 point; // on a plane, at one end of a capsule, or the centre
-    tr_real3 span;  // a plane's unit normal, a capsule's axis, or half a box's diagonal
+    tr_float3 point; // on a plane, at one end of a capsule, or the centre
+    tr_float3 span;  // a plane's unit normal, a capsule's axis, or half a box's diagonal
     int32_t shape;
     float radius, margin, friction;
 } tr_collider;
 
 // How far outside a collider a point is, and the way out.
 typedef struct {
-    tr_real3 normal;
+    tr_float3 normal;
     float distance;
-} tr_gap;
+} tr_signed_distance;
 
-TR_MATH tr_gap tr_gap_along(tr_real3 away) {
-    const float distance = tr_length(away);
-    return (tr_gap){distance > 0 ? tr_times(away, 1 / distance) : (tr_real3){0, 0, 1}, distance};
+TR_MATH tr_signed_distance tr_distance_along(tr_float3 away) {
+    const float distance = tr_float3_length(away);
+    return (tr_signed_distance){
+        distance > 0 ? tr_float3_times(away, 1 / distance) : (tr_float3){0, 0, 1}, distance};
 }
 
-TR_MATH tr_gap tr_gap_to_box(tr_real3 at, tr_real3 half_size) {
-    const tr_real3 over = {tr_real_size(at.x) - half_size.x, tr_real_size(at.y) - half_size.y,
-                           tr_real_size(at.z) - half_size.z};
-    const float most = tr_real_most(tr_real_most(over.x, over.y), over.z);
-    tr_gap gap = {{0, 0, 0}, most};
+TR_MATH tr_signed_distance tr_distance_to_box(tr_float3 at, tr_float3 half_size) {
+    const tr_float3 over = {tr_real_abs(at.x) - half_size.x, tr_real_abs(at.y) - half_size.y,
+                            tr_real_abs(at.z) - half_size.z};
+    const float most = tr_real_max(tr_real_max(over.x, over.y), over.z);
+    tr_signed_distance gap = {{0, 0, 0}, most};
     if (most > 0)
-        gap = tr_gap_along(tr_highest(over, (tr_real3){0, 0, 0}));
+        gap = tr_distance_along(tr_float3_max(over, (tr_float3){0, 0, 0}));
     else if (most == over.z)
         gap.normal.z = 1;
     else if (most == over.y)
@@ -50,27 +51,28 @@ TR_MATH tr_gap tr_gap_to_box(tr_real3 at, tr_real3 half_size) {
 
 // `at` is measured from the collider's point. A round collider keeps vertices far enough off for
 // faces that extend `reach` around them to clear it too.
-TR_MATH tr_gap tr_gap_to(tr_collider collider, tr_real3 at, float reach) {
-    const tr_real3 span = collider.span;
-    tr_gap gap;
+TR_MATH tr_signed_distance tr_distance_to(tr_collider collider, tr_float3 at, float reach) {
+    const tr_float3 span = collider.span;
+    tr_signed_distance gap;
     if (collider.shape == TR_COLLIDER_PLANE) {
-        gap = (tr_gap){span, tr_dot(at, span)};
+        gap = (tr_signed_distance){span, tr_float3_dot(at, span)};
     } else if (collider.shape == TR_COLLIDER_BOX) {
-        gap = tr_gap_to_box(at, span);
+        gap = tr_distance_to_box(at, span);
     } else {
-        const float share = tr_dot(at, span) * tr_real_inverse(tr_dot(span, span));
-        gap = tr_gap_along(tr_along(at, span, -tr_real_clamp(share, 0, 1)));
-        gap.distance -= tr_real_root(collider.radius * collider.radius + reach * reach);
+        const float share = tr_float3_dot(at, span) * tr_real_inverse(tr_float3_dot(span, span));
+        gap = tr_distance_along(tr_float3_step(at, span, -tr_real_clamp(share, 0, 1)));
+        gap.distance -= tr_real_sqrt(collider.radius * collider.radius + reach * reach);
     }
     gap.distance -= collider.margin;
     return gap;
 }
 
-TR_MATH float tr_clearance_at(tr_real3 anchor, float reach, const TR_GLOBAL tr_collider *colliders,
+TR_MATH float tr_clearance_at(tr_float3 anchor, float reach, const TR_GLOBAL tr_collider *colliders,
                               int count) {
     float clearance = INFINITY;
     for (int i = 0; i < count; i++) {
-        const tr_gap gap = tr_gap_to(colliders[i], tr_minus(anchor, colliders[i].point), reach);
+        const tr_signed_distance gap =
+            tr_distance_to(colliders[i], tr_float3_minus(anchor, colliders[i].point), reach);
         clearance = tr_real_clamp(gap.distance, 0, clearance);
     }
     return clearance;
@@ -78,28 +80,31 @@ TR_MATH float tr_clearance_at(tr_real3 anchor, float reach, const TR_GLOBAL tr_c
 
 // Newton's method finds where the path first meets the collider, and never overshoots, because the
 // distance to a convex shape is convex. The particle then stays outside the tangent plane there.
-TR_MATH tr_real3 tr_collider_deflect(tr_collider collider, tr_real3 anchor, tr_real3 move,
-                                     float reach) {
-    const tr_real3 start = tr_minus(anchor, collider.point);
+TR_MATH tr_float3 tr_collider_project(tr_collider collider, tr_float3 anchor, tr_float3 move,
+                                      float reach) {
+    const tr_float3 start = tr_float3_minus(anchor, collider.point);
     float share = 0;
     for (int round = 0;; round++) {
-        const tr_gap gap = tr_gap_to(collider, tr_along(start, move, share), reach);
-        const float approach = -tr_dot(gap.normal, move);
-        const float depth = (1 - share) * approach - gap.distance;
+        const tr_signed_distance gap =
+            tr_distance_to(collider, tr_float3_step(start, move, share), reach);
+        const float closing = -tr_float3_dot(gap.normal, move);
+        const float depth = (1 - share) * closing - gap.distance;
         if (!(depth > 0))
             return move;
-        if (gap.distance <= 0.01f * approach || collider.shape == TR_COLLIDER_PLANE || round == 8)
-            return tr_plus(move, tr_push_apart(gap.normal, depth, move, collider.friction));
-        share += gap.distance / approach;
+        if (gap.distance <= 0.01f * closing || collider.shape == TR_COLLIDER_PLANE || round == 8)
+            return tr_float3_plus(
+                move, tr_contact_correction(gap.normal, depth, move, collider.friction));
+        share += gap.distance / closing;
     }
 }
 
 TR_MATH void tr_particle_collide(TR_GLOBAL tr_particle *particle, const TR_GLOBAL tr_motion *motion,
                                  const TR_GLOBAL tr_collider *colliders, int count) {
-    tr_real3 move = particle->offset;
-    if (tr_dot(move, move) < particle->clearance * particle->clearance || particle->weight == 0)
+    tr_float3 move = particle->offset;
+    if (tr_float3_dot(move, move) < particle->clearance * particle->clearance ||
+        particle->weight == 0)
         return;
     for (int i = 0; i < count; i++)
-        move = tr_collider_deflect(colliders[i], particle->anchor, move, motion->reach);
+        move = tr_collider_project(colliders[i], particle->anchor, move, motion->reach);
     particle->offset = move;
 }

@@ -9,7 +9,7 @@ TR_MATH void project(tr_constraint_kind kind, tr_patch_constraint constraint,
                      __local tr_particle *members) {
     const int corners = tr_constraint_corners(kind);
     tr_particle particles[4];
-    tr_real3 edges[3];
+    tr_float3 edges[3];
     float weights[4];
 #pragma unroll
     for (int i = 0; i < 4; i++) {
@@ -18,17 +18,17 @@ TR_MATH void project(tr_constraint_kind kind, tr_patch_constraint constraint,
         if (i > 0)
             edges[i - 1] = tr_particle_edge(particles[0], particles[i]);
     }
-    const float softness = iteration.softness[kind];
-    const float before = softness > 0 && !iteration.is_first ? *multiplier : 0;
-    const tr_violation violation = tr_violation_of(kind, edges, constraint.rest);
-    const float step = tr_multiplier_step(kind, &violation, weights, softness, before);
-    if (softness > 0)
+    const float alpha_tilde = iteration.alpha_tilde[kind];
+    const float before = alpha_tilde > 0 && !iteration.is_first ? *multiplier : 0;
+    const tr_constraint_value violation = tr_constraint_evaluate(kind, edges, constraint.rest);
+    const float step = tr_delta_lambda(kind, &violation, weights, alpha_tilde, before);
+    if (alpha_tilde > 0)
         *multiplier = before + step;
 #pragma unroll
     for (int i = 0; i < 4; i++)
         if (i < corners)
             members[constraint.corners[i]].offset =
-                tr_along(particles[i].offset, violation.gradients[i], weights[i] * step);
+                tr_float3_step(particles[i].offset, violation.gradients[i], weights[i] * step);
 }
 
 TR_MATH void solve_patch(tr_constraint_kind kind, tr_patch patch, const __global uint *member_slots,

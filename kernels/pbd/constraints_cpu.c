@@ -2,7 +2,7 @@
 // transposed in registers, which is several times faster than a gather.
 #include "kernels/pbd/constraints_cpu.h"
 
-#define TR_PBD_WIDE
+#define TR_WIDE_FLOAT3
 #include "kernels/common/quads.h"
 #include "kernels/pbd/constraint_math.h"
 
@@ -32,12 +32,12 @@ TR_INLINE void store_row(tr_quad *halves, const uint32_t *slots, tr_floats row) 
         *half_at(halves, slots[4 * q]) = tr_quad_of(row, q);
 }
 
-TR_INLINE void project(tr_constraint_kind kind, float softness, bool is_first, uint32_t *block,
+TR_INLINE void project(tr_constraint_kind kind, float alpha_tilde, bool is_first, uint32_t *block,
                        tr_quad *particles) {
     const int corners = tr_constraint_corners(kind);
     const uint32_t *slots = block + TR_BLOCK_CORNERS * LANES;
     tr_square anchors[4], offsets[4];
-    tr_real3 edges[3];
+    tr_float3 edges[3];
     tr_floats weights[4];
     UNROLLED
     for (int i = 0; i < corners; i++) {
@@ -52,21 +52,22 @@ TR_INLINE void project(tr_constraint_kind kind, float softness, bool is_first, u
         weights[i] = tr_square_transposed(anchors[i]).rows[3];
         edge = tr_square_transposed(edge);
         if (i > 0)
-            edges[i - 1] = (tr_real3){edge.rows[0], edge.rows[1], edge.rows[2]};
+            edges[i - 1] = (tr_float3){edge.rows[0], edge.rows[1], edge.rows[2]};
     }
 
     stored_lanes *values = (stored_lanes *)block;
     tr_floats before = {0};
-    if (softness > 0 && !is_first)
+    if (alpha_tilde > 0 && !is_first)
         before = values[TR_BLOCK_MULTIPLIERS];
-    const tr_violation violation = tr_violation_of(kind, edges, values[TR_BLOCK_RESTS]);
-    const tr_floats step = tr_multiplier_step(kind, &violation, weights, softness, before);
-    if (softness > 0)
+    const tr_constraint_value violation =
+        tr_constraint_evaluate(kind, edges, values[TR_BLOCK_RESTS]);
+    const tr_floats step = tr_delta_lambda(kind, &violation, weights, alpha_tilde, before);
+    if (alpha_tilde > 0)
         values[TR_BLOCK_MULTIPLIERS] = before + step;
 
     UNROLLED
     for (int i = 0; i < corners; i++) {
-        const tr_real3 move = tr_times(violation.gradients[i], weights[i] * step);
+        const tr_float3 move = tr_float3_times(violation.gradients[i], weights[i] * step);
         const tr_square moves =
             tr_square_transposed((tr_square){{move.x, move.y, move.z, TR_REAL(0.0f)}});
         UNROLLED
@@ -79,12 +80,12 @@ TR_INLINE void project(tr_constraint_kind kind, float softness, bool is_first, u
 TR_INLINE void project_all(tr_constraint_kind kind, int64_t count, tr_iteration iteration,
                            uint32_t *block, tr_quad *particles) {
     const int words = (TR_BLOCK_CORNERS + tr_constraint_corners(kind)) * LANES;
-    const float softness = iteration.softness[kind];
-    if (softness == 0) // a loop of its own, with no multipliers
+    const float alpha_tilde = iteration.alpha_tilde[kind];
+    if (alpha_tilde == 0) // a loop of its own, with no multipliers
         for (; count > 0; count--, block += words)
             project(kind, 0, true, block, particles);
     for (; count > 0; count--, block += words)
-        project(kind, softness, iteration.is_first, block, particles);
+        project(kind, alpha_tilde, iteration.is_first, block, particles);
 }
 
 static void solve_bundle(const tr_bundle *bundle, tr_iteration iteration, uint32_t *words,

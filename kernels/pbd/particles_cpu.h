@@ -16,10 +16,10 @@ typedef struct {
     void (*predict)(const tr_particle_view *view, tr_substep substep);
     void (*collide)(const tr_particle_view *view);
     // False if the simulation has blown up.
-    bool (*settle)(const tr_particle_view *view, tr_substep substep);
+    bool (*update_velocity)(const tr_particle_view *view, tr_substep substep);
     // Row r of the other three arrays is particle slots[r].
-    void (*publish)(const tr_particle_view *view, const uint32_t *slots, const double *rests,
-                    tr_origin origin, double *positions, double *velocities);
+    void (*store_rows)(const tr_particle_view *view, const uint32_t *slots, const double *rests,
+                       tr_double3 origin, double *positions, double *velocities);
 } tr_particle_kernels;
 
 TR_SIMD_DECLARE(tr_particle_kernels);

@@ -19,6 +19,6 @@ typedef struct {
 
 // One pass over the constraints.
 typedef struct {
-    float softness[3]; // of each kind: compliance over the square of the substep
-    int32_t is_first;  // in its substep, so that every multiplier starts at 0
+    float alpha_tilde[3]; // of each kind: compliance over the square of the substep
+    int32_t is_first;     // in its substep, so that every multiplier starts at 0
 } tr_iteration;

@@ -11,61 +11,64 @@
 typedef struct {
     uint32_t others[2];
     float exposure; // 1 for a sheet; a solid has two faces in the way for a sheet's one, so a half
-} tr_sail;
+} tr_corner_face;
 
 typedef struct {
-    tr_origin origin;
-    double blend;      // between the slices of a field
-    tr_real3 velocity; // of the air, when there is no field
+    tr_double3 origin;
+    double blend;       // between the slices of a field
+    tr_float3 velocity; // of the air, when there is no field
     int32_t has_field;
     float density, drag, lift;
     float length; // of the substep
 } tr_air;
 
 // Outside a field, and where it has no data, the air is still.
-TR_MATH tr_real3 tr_air_velocity(tr_air air, const tr_field_grid *grid, tr_field_slices slices,
-                                 tr_real3 anchor) {
+TR_MATH tr_float3 tr_air_velocity(tr_air air, const tr_field_grid *grid, tr_field_slices slices,
+                                  tr_float3 anchor) {
     if (!air.has_field)
         return air.velocity;
     const tr_double3 position = {
         {air.origin.at[0] + anchor.x, air.origin.at[1] + anchor.y, air.origin.at[2] + anchor.z}};
     tr_double3 velocity;
     if (tr_field_sample(grid, slices, position, air.blend, &velocity) != TR_MOVING)
-        return (tr_real3){0, 0, 0};
-    return (tr_real3){(float)velocity.at[0], (float)velocity.at[1], (float)velocity.at[2]};
+        return (tr_float3){0, 0, 0};
+    return (tr_float3){(float)velocity.at[0], (float)velocity.at[1], (float)velocity.at[2]};
 }
 
 // The force on a flat plate over the dynamic pressure: drag × A cos θ downstream and lift × A cos θ
 // sin θ across, where θ is the angle between the unit vector `stream` and the vector area.
-TR_MATH tr_real3 tr_plate_force(tr_air air, tr_real3 stream, tr_real3 vector_area) {
-    const float area = tr_length(vector_area), facing = tr_dot(vector_area, stream);
+TR_MATH tr_float3 tr_plate_force(tr_air air, tr_float3 stream, tr_float3 vector_area) {
+    const float area = tr_float3_length(vector_area), facing = tr_float3_dot(vector_area, stream);
     const float cosine = facing * tr_real_inverse(area);
-    const tr_real3 across = tr_along(vector_area, stream, -facing);
+    const tr_float3 across = tr_float3_step(vector_area, stream, -facing);
     const float downstream =
-        air.drag * tr_real_size(facing) + TR_SKIN_FRICTION * area * (1 - cosine * cosine);
-    return tr_along(tr_times(stream, downstream), across, air.lift * cosine);
+        air.drag * tr_real_abs(facing) + TR_SKIN_FRICTION * area * (1 - cosine * cosine);
+    return tr_float3_step(tr_float3_times(stream, downstream), across, air.lift * cosine);
 }
 
 // The velocity of particle `i` after a substep of wind.
-TR_MATH tr_real3 tr_wind_blow(tr_air air, const tr_field_grid *grid, tr_field_slices slices,
-                              const TR_GLOBAL uint32_t *starts, const TR_GLOBAL tr_sail *sails,
-                              const TR_GLOBAL tr_particle *particles, int64_t i,
-                              tr_real3 velocity) {
+TR_MATH tr_float3 tr_wind_accelerate(tr_air air, const tr_field_grid *grid, tr_field_slices slices,
+                                     const TR_GLOBAL uint32_t *starts,
+                                     const TR_GLOBAL tr_corner_face *corner_faces,
+                                     const TR_GLOBAL tr_particle *particles, int64_t i,
+                                     tr_float3 velocity) {
     const tr_particle particle = particles[i];
     if (particle.weight == 0 || starts[i] == starts[i + 1])
         return velocity;
-    const tr_real3 flow = tr_minus(tr_air_velocity(air, grid, slices, particle.anchor), velocity);
-    const float speed = tr_length(flow);
-    const tr_real3 stream = tr_times(flow, tr_real_inverse(speed));
-    tr_real3 force = {0, 0, 0};
+    const tr_float3 flow =
+        tr_float3_minus(tr_air_velocity(air, grid, slices, particle.anchor), velocity);
+    const float speed = tr_float3_length(flow);
+    const tr_float3 stream = tr_float3_times(flow, tr_real_inverse(speed));
+    tr_float3 force = {0, 0, 0};
     for (uint32_t k = starts[i]; k < starts[i + 1]; k++) {
-        const tr_real3 twice_area =
-            tr_cross(tr_particle_edge(particle, particles[sails[k].others[0]]),
-                     tr_particle_edge(particle, particles[sails[k].others[1]]));
-        force = tr_along(force, tr_plate_force(air, stream, twice_area), sails[k].exposure / 6);
+        const tr_float3 twice_area =
+            tr_float3_cross(tr_particle_edge(particle, particles[corner_faces[k].others[0]]),
+                            tr_particle_edge(particle, particles[corner_faces[k].others[1]]));
+        force = tr_float3_step(force, tr_plate_force(air, stream, twice_area),
+                               corner_faces[k].exposure / 6);
     }
     // However light the particle, air can do no more than bring it up to its own speed.
     const float gain = air.density / 2 * speed * particle.weight * air.length;
-    return tr_along(velocity, force,
-                    speed * tr_real_least(gain, tr_real_inverse(tr_length(force))));
+    return tr_float3_step(velocity, force,
+                          speed * tr_real_min(gain, tr_real_inverse(tr_float3_length(force))));
 }

@@ -98,9 +98,9 @@ static uint32_t take_pass(const tr_fluid_model *shared_model, const tr_fluid_vie
         const tr_fluid_model model = *shared_model; // which no store can then change
 #pragma omp for schedule(dynamic, SHARE) nowait
         for (uint32_t slot = 0; slot < shared_model->count; slot++) {
-            const tr_float3 sum = pass == TR_FLUID_PUSHING
-                                      ? sum_neighbors(&model, view, TR_FLUID_PUSHING, slot)
-                                      : sum_neighbors(&model, view, TR_FLUID_PRESSING, slot);
+            const tr_float3 sum = pass == TR_FLUID_MOMENTUM
+                                      ? sum_neighbors(&model, view, TR_FLUID_MOMENTUM, slot)
+                                      : sum_neighbors(&model, view, TR_FLUID_CONTINUITY, slot);
             const uint32_t speed_bits = tr_fluid_finish(&model, view, pass, dt, slot, sum);
             fastest = speed_bits > fastest ? speed_bits : fastest;
         }

@@ -116,18 +116,18 @@ static void project_serially(const ordering *order, tr_constraint_kind kind, dou
     const int corners = tr_constraint_corners(kind);
     for (const tr_link *link = list.items; link < list.items + list.count; link++) {
         const double measure = tr_link_measure(*link, positions);
-        double gradients[4][3], mobility = 0;
+        double gradients[4][3], inverse_mass = 0;
         for (int i = 0; i < 3 * corners; i++) {
             double *x = &positions[3 * link->corners[i / 3] + i % 3];
             const double before = *x;
             *x += 1e-7 * model->spacing;
             gradients[i / 3][i % 3] = (tr_link_measure(*link, positions) - measure) / (*x - before);
             *x = before;
-            mobility += pow(gradients[i / 3][i % 3], 2) / model->shares[link->corners[i / 3]];
+            inverse_mass += pow(gradients[i / 3][i % 3], 2) / model->shares[link->corners[i / 3]];
         }
-        if (mobility == 0)
+        if (inverse_mass == 0)
             continue;
-        const double step = (tr_link_measure(*link, model->positions) - measure) / mobility;
+        const double step = (tr_link_measure(*link, model->positions) - measure) / inverse_mass;
         for (int i = 0; i < 3 * corners; i++)
             positions[3 * link->corners[i / 3] + i % 3] +=
                 step * gradients[i / 3][i % 3] / model->shares[link->corners[i / 3]];

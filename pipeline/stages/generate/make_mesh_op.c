@@ -1,5 +1,5 @@
 // Every shape is cut from a lattice of nodes in the unit cube: a row of it, a layer, all of it, or
-// its skin. A sphere or a cylinder is that cube, rounded.
+// its surface. A sphere or a cylinder is that cube, rounded.
 #include <string.h>
 
 #include "pipeline/op.h"
@@ -21,12 +21,12 @@ typedef struct {
     int axes[3]; // of space, along which the lattice's axes lie
     double size[3], low[3];
     int64_t element_counts[TR_ELEMENT_KINDS];
-} lattice;
+} node_grid;
 
 static const char *const shape_names[] = {"cloth", "block", "sphere", "cylinder", "rope", NULL};
 
 // Nodes are numbered with x varying fastest. A hollow lattice skips those inside.
-static int64_t row_of(const lattice *grid, const int64_t node[3]) {
+static int64_t row_of(const node_grid *grid, const int64_t node[3]) {
     const int64_t *nodes = grid->nodes, row = (node[2] * nodes[1] + node[1]) * nodes[0] + node[0];
     if (!grid->is_hollow || node[2] == 0)
         return row;
@@ -51,7 +51,7 @@ static void round_off(double point[3], int dimensions) {
     }
 }
 
-static void place_node(const make_mesh_settings *settings, const lattice *grid,
+static void place_node(const make_mesh_settings *settings, const node_grid *grid,
                        const int64_t node[3], double position[3]) {
     double unit[3];
     for (int axis = 0; axis < 3; axis++)
@@ -73,7 +73,7 @@ static void place_node(const make_mesh_settings *settings, const lattice *grid,
 }
 
 static tr_status place_nodes(tr_stage *stage, double *positions) {
-    const lattice *grid = stage->state;
+    const node_grid *grid = stage->state;
     const int64_t *nodes = grid->nodes;
     for (int64_t line = 0; line < nodes[1] * nodes[2]; line++) {
         const int64_t y = line % nodes[1], z = line / nodes[1];
@@ -90,8 +90,8 @@ static tr_status place_nodes(tr_stage *stage, double *positions) {
 // (Kuhn's subdivision). Mirroring whole layers of cells keeps faces matched. A cloth mirrors every
 // other one, so that it has no bias; a solid mirrors its upper halves, so that every tetrahedron
 // has a corner towards the centre. Returns the end of what it wrote.
-static int64_t *walk_cell(const lattice *grid, const int64_t cell[3], const int *axes, int steps,
-                          bool is_reversed, int64_t *corners) {
+static int64_t *write_simplex(const node_grid *grid, const int64_t cell[3], const int *axes,
+                              int steps, bool is_reversed, int64_t *corners) {
     int64_t node[3] = {cell[0], cell[1], cell[2]};
     bool is_mirrored[3];
     for (int i = 0; i < steps; i++) {
@@ -109,14 +109,14 @@ static int64_t *walk_cell(const lattice *grid, const int64_t cell[3], const int 
 }
 
 // The triangles of the lattice's upper or lower face across `axis`, facing outwards.
-static int64_t *cut_face(const lattice *grid, int axis, bool is_upper, int64_t *corners) {
+static int64_t *cut_face(const node_grid *grid, int axis, bool is_upper, int64_t *corners) {
     const int u = (axis + 1) % 3, v = (axis + 2) % 3;
     int64_t cell[3];
     cell[axis] = is_upper ? grid->nodes[axis] - 1 : 0;
     for (cell[v] = 0; cell[v] < grid->nodes[v] - 1; cell[v]++) {
         for (cell[u] = 0; cell[u] < grid->nodes[u] - 1; cell[u]++) {
-            corners = walk_cell(grid, cell, (int[]){u, v}, 2, !is_upper, corners);
-            corners = walk_cell(grid, cell, (int[]){v, u}, 2, is_upper, corners);
+            corners = write_simplex(grid, cell, (int[]){u, v}, 2, !is_upper, corners);
+            corners = write_simplex(grid, cell, (int[]){v, u}, 2, is_upper, corners);
         }
     }
     return corners;
@@ -125,19 +125,20 @@ static int64_t *cut_face(const lattice *grid, int axis, bool is_upper, int64_t *
 static tr_status cut_tets(tr_stage *stage, int64_t *corners) {
     static const int walks[6][3] = {{0, 1, 2}, {0, 2, 1}, {1, 2, 0},
                                     {1, 0, 2}, {2, 0, 1}, {2, 1, 0}}; // even and odd in turn
-    const lattice *grid = stage->state;
+    const node_grid *grid = stage->state;
     for (int64_t z = 0; z < grid->nodes[2] - 1; z++) {
         for (int64_t y = 0; y < grid->nodes[1] - 1; y++)
             for (int64_t x = 0; x < grid->nodes[0] - 1; x++)
                 for (int i = 0; i < 6; i++)
-                    corners = walk_cell(grid, (int64_t[]){x, y, z}, walks[i], 3, i % 2, corners);
+                    corners =
+                        write_simplex(grid, (int64_t[]){x, y, z}, walks[i], 3, i % 2, corners);
         TR_TRY(tr_stage_poll(stage));
     }
     return TR_OK;
 }
 
 static tr_status cut_elements(tr_stage *stage, tr_element kind, int64_t *corners) {
-    const lattice *grid = stage->state;
+    const node_grid *grid = stage->state;
     if (kind == TR_TETS)
         return cut_tets(stage, corners);
     if (kind == TR_LINES)
@@ -152,7 +153,7 @@ static tr_status cut_elements(tr_stage *stage, tr_element kind, int64_t *corners
 }
 
 static tr_status make(tr_stage *stage, int64_t first_row) {
-    const lattice *grid = stage->state;
+    const node_grid *grid = stage->state;
     tr_context *context = &stage->context;
     if (first_row > 0)
         return TR_OK;
@@ -191,7 +192,7 @@ static tr_status check_keys(const make_mesh_settings *settings, int dimensions, 
     return TR_OK;
 }
 
-static void lay_out(const make_mesh_settings *settings, int dimensions, lattice *grid) {
+static void lay_out(const make_mesh_settings *settings, int dimensions, node_grid *grid) {
     static const int planes[][3] = {{0, 1, 2}, {0, 2, 1}, {1, 2, 0}};
     const tr_integers resolution = settings->resolution;
     const tr_numbers size = settings->size, center = settings->center;
@@ -213,7 +214,7 @@ static void lay_out(const make_mesh_settings *settings, int dimensions, lattice 
 
 static tr_status plan(tr_stage *stage) {
     const make_mesh_settings *settings = stage->settings;
-    lattice *grid = stage->state;
+    node_grid *grid = stage->state;
     const int dimensions = settings->shape == ROPE ? 1 : settings->shape == CLOTH ? 2 : 3;
     TR_TRY(check_keys(settings, dimensions, stage->error));
     lay_out(settings, dimensions, grid);
@@ -269,5 +270,5 @@ const tr_op tr_make_mesh_op = {
                "sphere or a cylinder is a rounded cube.",
     .parameters = parameters,
     .settings_size = sizeof(make_mesh_settings),
-    .behaviour = {TR_SOURCE, .state_size = sizeof(lattice), .plan = plan, .read = make},
+    .behaviour = {TR_SOURCE, .state_size = sizeof(node_grid), .plan = plan, .read = make},
 };

@@ -103,9 +103,9 @@ static tr_collider collider_of(const tr_collider_settings *given, const tr_model
         .radius = (float)fmax(given->radius, 0),
         .friction = (float)given->friction,
     };
-    // A skin as deep as rounding can go keeps what rests on a collider outside it.
-    const float size = given->shape == TR_COLLIDER_PLANE ? 0 : tr_length(collider.span);
-    const double scale = model->extent + tr_length(collider.point) + size + collider.radius;
+    // A margin as deep as rounding can go keeps what rests on a collider outside it.
+    const float size = given->shape == TR_COLLIDER_PLANE ? 0 : tr_float3_length(collider.span);
+    const double scale = model->extent + tr_float3_length(collider.point) + size + collider.radius;
     collider.margin = (float)(given->margin + 2 * FLT_EPSILON * scale);
     return collider;
 }
@@ -127,7 +127,8 @@ void tr_colliders_check_start(tr_stage *stage, const tr_particle_view *view, dou
         const tr_collider collider = view->colliders[i];
         int64_t inside = 0;
         for (const tr_particle *p = view->particles; p < view->particles + view->count; p++) {
-            const tr_gap gap = tr_gap_to(collider, tr_minus(p->anchor, collider.point), 0);
+            const tr_signed_distance gap =
+                tr_distance_to(collider, tr_float3_minus(p->anchor, collider.point), 0);
             inside += p->weight > 0 && gap.distance < -0.1 * spacing;
         }
         if (inside > 0)

@@ -11,11 +11,11 @@ enum { SEARCHES_PER_SORT = 32 };
 #define SHEET_THICKNESS 0.6
 #define SOLID_THICKNESS 0.1
 
-// In thicknesses: the longest move in a substep, and the speed at which a crowded skin grows.
+// In thicknesses: the longest move in a substep, and the speed at which a crowded margin grows.
 #define LONGEST_MOVE 0.35
-#define SWELL_RATE 10.0f
+#define MARGIN_GROWTH_RATE 10.0f
 
-enum { MOST_PACED_SUBSTEPS = 64 };
+enum { MOST_CONTACT_SUBSTEPS = 64 };
 
 static double default_thickness(const tr_model *model) {
     const int64_t count = model->sheet_count > 0 ? model->sheet_count : model->faces.count;
@@ -31,22 +31,22 @@ static tr_status describe_surface(tr_context *context, const tr_model *model,
                                   const tr_partition *partition, const tr_contacts *contacts) {
     const uint32_t *slots = partition->slots;
     tr_face *faces;
-    tr_home *homes;
+    tr_rest_vertex *rest_vertices;
     TR_TRY(tr_buffer_map(context, contacts->faces, TR_WRITE, &faces));
-    TR_TRY(tr_buffer_map(context, contacts->homes, TR_WRITE, &homes));
+    TR_TRY(tr_buffer_map(context, contacts->rest_vertices, TR_WRITE, &rest_vertices));
     for (int64_t row = 0; row < model->particle_count; row++)
-        homes[slots[row]] =
-            (tr_home){tr_particle_at(model->positions + 3 * row, model->origin).anchor,
-                      partition->pieces[row]};
+        rest_vertices[slots[row]] =
+            (tr_rest_vertex){tr_particle_at(model->positions + 3 * row, model->origin).anchor,
+                             partition->pieces[row]};
     for (int64_t i = 0; i < model->tet_count; i++)
         for (int k = 0; k < 4; k++)
-            homes[slots[model->cells.items[i].corners[k]]].piece = 0;
+            rest_vertices[slots[model->cells.items[i].corners[k]]].piece = 0;
     for (int64_t i = 0; i < contacts->face_count; i++) {
         faces[i].is_solid = i >= model->sheet_count;
         for (int k = 0; k < 3; k++) {
             const uint32_t row = model->faces.items[i].corners[k];
             faces[i].corners[k] = slots[row];
-            homes[slots[row]].piece = partition->pieces[row];
+            rest_vertices[slots[row]].piece = partition->pieces[row];
         }
     }
     return TR_OK;
@@ -66,25 +66,27 @@ tr_status tr_contacts_create(tr_stage *stage, tr_arena *arena, const tr_model *m
         isnan(settings->thickness) ? default_thickness(model) : settings->thickness;
     *contacts = (tr_contacts){
         .arena = arena,
-        .touch = {(float)thickness, (float)settings->friction},
+        .material = {(float)thickness, (float)settings->friction},
         .face_count = faces,
-        .push_sets = tr_on_opencl(context) ? 1 : TR_MIN(particles->threads, TR_MOST_PUSH_SETS),
+        .correction_sets =
+            tr_on_opencl(context) ? 1 : TR_MIN(particles->threads, TR_MOST_CORRECTION_SETS),
     };
     tr_stage_report(stage, "thickness", thickness);
 #define CREATE(member, items, type)                                                                \
     tr_buffer_create(context, arena, (items) * (int64_t)sizeof(type), &contacts->member)
     TR_TRY(CREATE(faces, faces, tr_face));
-    TR_TRY(CREATE(centers, faces, tr_real3));
-    TR_TRY(CREATE(swept, tr_divide_up(faces, TR_LEAF), tr_face_leaf));
-    TR_TRY(CREATE(homes, count, tr_home));
-    TR_TRY(CREATE(skins, count, float));
+    TR_TRY(CREATE(centers, faces, tr_float3));
+    TR_TRY(CREATE(face_leaves, tr_divide_up(faces, TR_LEAF), tr_face_leaf));
+    TR_TRY(CREATE(rest_vertices, count, tr_rest_vertex));
+    TR_TRY(CREATE(margins, count, float));
     TR_TRY(CREATE(top_square, 1, float));
     TR_TRY(CREATE(items, count * TR_CONTACTS, tr_contact));
     TR_TRY(CREATE(counts, count, uint8_t));
     TR_TRY(CREATE(loads, count, uint32_t));
-    TR_TRY(CREATE(pushes, count * contacts->push_sets, tr_push));
-    TR_TRY(tr_buffer_fill(context, contacts->pushes, 0, tr_buffer_bytes(contacts->pushes), 0));
-    TR_TRY(tr_buffer_fill(context, contacts->skins, 0, tr_buffer_bytes(contacts->skins), 0));
+    TR_TRY(CREATE(corrections, count * contacts->correction_sets, tr_correction));
+    TR_TRY(tr_buffer_fill(context, contacts->corrections, 0, tr_buffer_bytes(contacts->corrections),
+                          0));
+    TR_TRY(tr_buffer_fill(context, contacts->margins, 0, tr_buffer_bytes(contacts->margins), 0));
     TR_TRY(describe_surface(context, model, partition, contacts));
     return tr_on_opencl(context)
                ? tr_program_get(context, &tr_contacts_source, &contacts->program, TR_NO_OPTIONS)
@@ -101,16 +103,17 @@ static tr_status map_job(tr_context *context, const tr_contacts *contacts,
                          const tr_pbd_particles *particles, cpu_job *job) {
     tr_contact_view *view = &job->contacts;
     job->kernels = TR_SIMD_PICK(tr_contact_kernels, context->simd);
-    *view = (tr_contact_view){contacts->touch, contacts->face_count,
-                              .lists.count = particles->count, .push_sets = contacts->push_sets};
+    *view =
+        (tr_contact_view){contacts->material, contacts->face_count, .lists.count = particles->count,
+                          .correction_sets = contacts->correction_sets};
     TR_TRY(tr_buffer_map(context, contacts->faces, TR_READ, &view->faces));
-    TR_TRY(tr_buffer_map(context, contacts->homes, TR_READ, &view->homes));
-    TR_TRY(tr_buffer_map(context, contacts->skins, TR_READ_WRITE, &view->skins));
-    TR_TRY(tr_buffer_map(context, contacts->swept, TR_READ_WRITE, &view->swept));
+    TR_TRY(tr_buffer_map(context, contacts->rest_vertices, TR_READ, &view->rest_vertices));
+    TR_TRY(tr_buffer_map(context, contacts->margins, TR_READ_WRITE, &view->margins));
+    TR_TRY(tr_buffer_map(context, contacts->face_leaves, TR_READ_WRITE, &view->face_leaves));
     TR_TRY(tr_buffer_map(context, contacts->items, TR_READ_WRITE, &view->lists.items));
     TR_TRY(tr_buffer_map(context, contacts->counts, TR_READ_WRITE, &view->lists.counts));
     TR_TRY(tr_buffer_map(context, contacts->loads, TR_READ_WRITE, &view->lists.loads));
-    TR_TRY(tr_buffer_map(context, contacts->pushes, TR_READ_WRITE, &view->pushes));
+    TR_TRY(tr_buffer_map(context, contacts->corrections, TR_READ_WRITE, &view->corrections));
     return tr_pbd_particles_map(context, particles, TR_READ_WRITE, &job->particles);
 }
 
@@ -129,8 +132,8 @@ static tr_status find_top_square(tr_context *context, const tr_contacts *contact
     return tr_buffer_read(context, contacts->top_square, 0, sizeof *square, square);
 }
 
-tr_status tr_contacts_pace(tr_stage *stage, const tr_contacts *contacts,
-                           const tr_pbd_particles *particles, int64_t *substeps) {
+tr_status tr_contacts_limit_substep(tr_stage *stage, const tr_contacts *contacts,
+                                    const tr_pbd_particles *particles, int64_t *substeps) {
     const tr_pbd_settings *settings = stage->settings;
     const double *gravity = settings->gravity.values;
     if (contacts->face_count == 0)
@@ -139,11 +142,12 @@ tr_status tr_contacts_pace(tr_stage *stage, const tr_contacts *contacts,
     TR_TRY(find_top_square(&stage->context, contacts, particles, &square));
     const double speed =
         sqrt((double)square) + settings->dt * hypot(hypot(gravity[0], gravity[1]), gravity[2]);
-    const double needed = ceil(speed * settings->dt / (LONGEST_MOVE * contacts->touch.thickness));
-    if (needed > (double)TR_MAX(*substeps, MOST_PACED_SUBSTEPS))
+    const double needed =
+        ceil(speed * settings->dt / (LONGEST_MOVE * contacts->material.thickness));
+    if (needed > (double)TR_MAX(*substeps, MOST_CONTACT_SUBSTEPS))
         tr_say(stage->warnings, "vertices move too far in a step for collisions to be sure; use a "
                                 "smaller 'dt'");
-    *substeps = TR_MAX(*substeps, (int64_t)fmin(needed, MOST_PACED_SUBSTEPS));
+    *substeps = TR_MAX(*substeps, (int64_t)fmin(needed, MOST_CONTACT_SUBSTEPS));
     return TR_OK;
 }
 
@@ -153,36 +157,38 @@ static tr_status sort_faces(tr_context *context, tr_contacts *contacts) {
     return tr_tree_build(context, contacts->arena, &centers, &contacts->tree);
 }
 
-static tr_status find_on_opencl(tr_context *context, tr_contacts *contacts, bool sorts, float swell,
-                                const tr_pbd_particles *particles) {
+static tr_status find_on_opencl(tr_context *context, tr_contacts *contacts, bool sorts,
+                                float growth, const tr_pbd_particles *particles) {
     const tr_tree *tree = &contacts->tree;
     if (sorts) {
         TR_TRY(TR_LAUNCH(context, contacts->program, "find_centers", contacts->face_count,
                          TR_VALUE(contacts->face_count), TR_IN(contacts->faces),
                          TR_IN(particles->places), TR_OUT(contacts->centers)));
         TR_TRY(sort_faces(context, contacts));
-        TR_TRY(TR_LAUNCH(context, contacts->program, "seat_faces",
+        TR_TRY(TR_LAUNCH(context, contacts->program, "fill_leaves",
                          tr_leaves_for(tree->space.count) * TR_LEAF, TR_IN(tree->rows),
                          TR_VALUE(tree->space.count), TR_IN(contacts->faces),
-                         TR_IN(contacts->homes), TR_OUT(contacts->swept)));
+                         TR_IN(contacts->rest_vertices), TR_OUT(contacts->face_leaves)));
     }
     const uint32_t leaves = tr_leaves_for(tree->space.count);
-    TR_TRY(TR_LAUNCH(context, contacts->program, "sweep_leaves", leaves, TR_VALUE(leaves),
-                     TR_IN(particles->places), TR_INOUT(contacts->swept), TR_INOUT(tree->boxes)));
+    TR_TRY(TR_LAUNCH(context, contacts->program, "refit_leaves", leaves, TR_VALUE(leaves),
+                     TR_IN(particles->places), TR_INOUT(contacts->face_leaves),
+                     TR_INOUT(tree->boxes)));
     TR_TRY(tr_tree_refit(context, tree));
     return TR_LAUNCH(context, contacts->program, "find_contacts", particles->count,
-                     TR_TREE_ARGUMENTS(tree), TR_IN(contacts->swept), TR_VALUE(particles->count),
-                     TR_VALUE(contacts->touch), TR_VALUE(swell), TR_IN(contacts->homes),
-                     TR_IN(particles->places), TR_INOUT(contacts->skins), TR_OUT(contacts->items),
-                     TR_OUT(contacts->counts), TR_INOUT(contacts->loads));
+                     TR_TREE_ARGUMENTS(tree), TR_IN(contacts->face_leaves),
+                     TR_VALUE(particles->count), TR_VALUE(contacts->material), TR_VALUE(growth),
+                     TR_IN(contacts->rest_vertices), TR_IN(particles->places),
+                     TR_INOUT(contacts->margins), TR_OUT(contacts->items), TR_OUT(contacts->counts),
+                     TR_INOUT(contacts->loads));
 }
 
-static tr_status find_on_cpu(tr_context *context, tr_contacts *contacts, bool sorts, float swell,
+static tr_status find_on_cpu(tr_context *context, tr_contacts *contacts, bool sorts, float growth,
                              const tr_pbd_particles *particles) {
     cpu_job job;
     TR_TRY(map_job(context, contacts, particles, &job));
     if (sorts) {
-        tr_real3 *centers;
+        tr_float3 *centers;
         TR_TRY(tr_buffer_map(context, contacts->centers, TR_WRITE, &centers));
         job.kernels->find_centers(&job.particles, &job.contacts, centers);
         TR_TRY(sort_faces(context, contacts));
@@ -192,10 +198,10 @@ static tr_status find_on_cpu(tr_context *context, tr_contacts *contacts, bool so
     TR_TRY(tr_tree_map(context, &contacts->tree, &tree));
     TR_TRY(tr_buffer_map(context, contacts->tree.boxes, TR_READ_WRITE, &boxes));
     if (sorts)
-        job.kernels->seat_faces(&job.contacts, &tree);
-    job.kernels->sweep_leaves(&job.particles, &job.contacts, &tree, boxes);
+        job.kernels->fill_leaves(&job.contacts, &tree);
+    job.kernels->refit_leaves(&job.particles, &job.contacts, &tree, boxes);
     TR_TRY(tr_tree_refit(context, &contacts->tree));
-    job.kernels->find_contacts(&job.particles, &job.contacts, &tree, swell);
+    job.kernels->find_contacts(&job.particles, &job.contacts, &tree, growth);
     return TR_OK;
 }
 
@@ -204,10 +210,10 @@ tr_status tr_contacts_find(tr_context *context, tr_contacts *contacts, float len
     if (contacts->face_count == 0)
         return TR_OK;
     const bool sorts = contacts->searches++ % SEARCHES_PER_SORT == 0;
-    const float swell = SWELL_RATE * contacts->touch.thickness * length;
+    const float growth = MARGIN_GROWTH_RATE * contacts->material.thickness * length;
     TR_TRY(tr_buffer_fill(context, contacts->loads, 0, tr_buffer_bytes(contacts->loads), 0));
-    return tr_on_opencl(context) ? find_on_opencl(context, contacts, sorts, swell, particles)
-                                 : find_on_cpu(context, contacts, sorts, swell, particles);
+    return tr_on_opencl(context) ? find_on_opencl(context, contacts, sorts, growth, particles)
+                                 : find_on_cpu(context, contacts, sorts, growth, particles);
 }
 
 tr_status tr_contacts_solve(tr_context *context, const tr_contacts *contacts,
@@ -220,11 +226,11 @@ tr_status tr_contacts_solve(tr_context *context, const tr_contacts *contacts,
         job.kernels->solve(&job.particles, &job.contacts);
         return TR_OK;
     }
-    TR_TRY(TR_LAUNCH(context, contacts->program, "press_contacts", particles->count,
-                     TR_VALUE(particles->count), TR_VALUE(contacts->touch), TR_IN(contacts->items),
-                     TR_IN(contacts->counts), TR_IN(contacts->loads), TR_IN(particles->places),
-                     TR_INOUT(contacts->pushes)));
-    return TR_LAUNCH(context, contacts->program, "apply_pushes", particles->count,
-                     TR_VALUE(particles->count), TR_VALUE(contacts->touch),
-                     TR_INOUT(contacts->pushes), TR_INOUT(particles->places));
+    TR_TRY(TR_LAUNCH(context, contacts->program, "project_contacts", particles->count,
+                     TR_VALUE(particles->count), TR_VALUE(contacts->material),
+                     TR_IN(contacts->items), TR_IN(contacts->counts), TR_IN(contacts->loads),
+                     TR_IN(particles->places), TR_INOUT(contacts->corrections)));
+    return TR_LAUNCH(context, contacts->program, "apply_corrections", particles->count,
+                     TR_VALUE(particles->count), TR_VALUE(contacts->material),
+                     TR_INOUT(contacts->corrections), TR_INOUT(particles->places));
 }

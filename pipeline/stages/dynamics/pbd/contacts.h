@@ -5,17 +5,17 @@
 #include "pipeline/spatial/neighbors.h"
 #include "pipeline/stages/dynamics/pbd/particles.h"
 
-enum { TR_MOST_PUSH_SETS = 8 };
+enum { TR_MOST_CORRECTION_SETS = 8 };
 
 // With no faces it does nothing.
 typedef struct {
     tr_arena *arena;
-    tr_touch touch;
+    tr_contact_material material;
     int64_t face_count, searches;
-    int push_sets;
+    int correction_sets;
     tr_tree tree; // of the faces
-    tr_buffer *faces, *centers, *swept;
-    tr_buffer *homes, *skins, *items, *counts, *loads, *pushes;
+    tr_buffer *faces, *centers, *face_leaves;
+    tr_buffer *rest_vertices, *margins, *items, *counts, *loads, *corrections;
     tr_buffer *top_square;
     tr_program *program;
 } tr_contacts;
@@ -26,8 +26,8 @@ tr_status tr_contacts_create(tr_stage *stage, tr_arena *arena, const tr_model *m
 
 // Raises `*substeps`, if need be, to keep the coming step's moves short enough for contacts to
 // hold.
-tr_status tr_contacts_pace(tr_stage *stage, const tr_contacts *contacts,
-                           const tr_pbd_particles *particles, int64_t *substeps);
+tr_status tr_contacts_limit_substep(tr_stage *stage, const tr_contacts *contacts,
+                                    const tr_pbd_particles *particles, int64_t *substeps);
 
 // Once a substep, after the prediction.
 tr_status tr_contacts_find(tr_context *context, tr_contacts *contacts, float length,

@@ -9,10 +9,10 @@
 typedef struct {
     int64_t particle_count;
     const double *positions;
-    tr_origin origin; // the middle of the bounding box
-    double extent;    // its diagonal
-    double spacing;   // the mean length of an edge
-    double *shares;   // of length, area or volume, for each particle; 0 if it has none
+    tr_double3 origin; // the middle of the bounding box
+    double extent;     // its diagonal
+    double spacing;    // the mean length of an edge
+    double *shares;    // of length, area or volume, for each particle; 0 if it has none
 
     // The cells that have substance, in the order tets, sheets, lines. A triangle on a solid, or a
     // line on either, only marks it.

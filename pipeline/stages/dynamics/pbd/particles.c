@@ -110,9 +110,9 @@ tr_status tr_pbd_particles_create(tr_stage *stage, tr_arena *arena, const tr_mes
     if (particles->collider_count > 0)
         TR_TRY(tr_colliders_create(stage, arena, model, &particles->colliders));
     TR_TRY(fill(stage, joined, model, partition->slots, particles));
-    return tr_on_opencl(context) ? tr_program_get(context, &tr_particles_source,
-                                                  &particles->program, TR_NO_OPTIONS)
-                                 : TR_OK;
+    return tr_on_opencl(context)
+               ? tr_program_get(context, &tr_particles_source, &particles->program, TR_NO_OPTIONS)
+               : TR_OK;
 }
 
 static const tr_particle_kernels *kernels_for(const tr_context *context) {
@@ -146,10 +146,10 @@ tr_status tr_pbd_particles_collide(tr_context *context, const tr_pbd_particles *
     return TR_OK;
 }
 
-tr_status tr_pbd_particles_settle(tr_context *context, const tr_pbd_particles *particles,
-                                  tr_substep substep) {
+tr_status tr_pbd_particles_update_velocity(tr_context *context, const tr_pbd_particles *particles,
+                                           tr_substep substep) {
     if (tr_on_opencl(context))
-        return TR_LAUNCH(context, particles->program, "settle", particles->count,
+        return TR_LAUNCH(context, particles->program, "update_velocity", particles->count,
                          TR_VALUE(particles->count), TR_VALUE(substep),
                          TR_INOUT(particles->motions), TR_INOUT(particles->places),
                          TR_INOUT(particles->failed_step));
@@ -157,7 +157,7 @@ tr_status tr_pbd_particles_settle(tr_context *context, const tr_pbd_particles *p
     int32_t *failed_step;
     TR_TRY(tr_pbd_particles_map(context, particles, TR_READ_WRITE, &view));
     TR_TRY(tr_buffer_map(context, particles->failed_step, TR_READ_WRITE, &failed_step));
-    if (!kernels_for(context)->settle(&view, substep))
+    if (!kernels_for(context)->update_velocity(&view, substep))
         *failed_step = TR_MIN(*failed_step, substep.step);
     return TR_OK;
 }
@@ -184,7 +184,7 @@ tr_status tr_pbd_particles_emit(tr_stage *stage, const tr_pbd_particles *particl
     tr_buffer *positions = (*batch)->columns[TR_POSITION];
     tr_buffer *velocities = (*batch)->columns[tr_layout_find(&stage->output, "velocity")];
     if (tr_on_opencl(context))
-        return TR_LAUNCH(context, particles->program, "publish", particles->count,
+        return TR_LAUNCH(context, particles->program, "store_rows", particles->count,
                          TR_VALUE(particles->count), TR_IN(particles->slots),
                          TR_IN(particles->motions), TR_IN(particles->places),
                          TR_IN(joined->batch->columns[TR_POSITION]), TR_VALUE(particles->origin),
@@ -196,7 +196,7 @@ tr_status tr_pbd_particles_emit(tr_stage *stage, const tr_pbd_particles *particl
     TR_TRY(tr_buffer_map(context, particles->slots, TR_READ, &slots));
     TR_TRY(tr_buffer_map(context, positions, TR_WRITE, &to_positions));
     TR_TRY(tr_buffer_map(context, velocities, TR_WRITE, &to_velocities));
-    kernels_for(context)->publish(&view, slots, joined->positions, particles->origin, to_positions,
-                                  to_velocities);
+    kernels_for(context)->store_rows(&view, slots, joined->positions, particles->origin,
+                                     to_positions, to_velocities);
     return TR_OK;
 }

@@ -8,7 +8,7 @@
 typedef struct {
     int64_t count;
     int threads; // as many as there is work for
-    tr_origin origin;
+    tr_double3 origin;
     tr_buffer *places;  // tr_particle
     tr_buffer *motions; // tr_motion
     tr_buffer *slots;   // of each row
@@ -25,12 +25,12 @@ tr_status tr_pbd_particles_create(tr_stage *stage, tr_arena *arena, const tr_mes
 tr_status tr_pbd_particles_map(tr_context *context, const tr_pbd_particles *particles,
                                tr_intent intent, tr_particle_view *view);
 
-// A substep is `predict`, then iterations that each end with `collide`, then `settle`.
+// A substep is `predict`, then iterations that each end with `collide`, then `update_velocity`.
 tr_status tr_pbd_particles_predict(tr_context *context, const tr_pbd_particles *particles,
                                    tr_substep substep);
 tr_status tr_pbd_particles_collide(tr_context *context, const tr_pbd_particles *particles);
-tr_status tr_pbd_particles_settle(tr_context *context, const tr_pbd_particles *particles,
-                                  tr_substep substep);
+tr_status tr_pbd_particles_update_velocity(tr_context *context, const tr_pbd_particles *particles,
+                                           tr_substep substep);
 
 // Waits for the device, and fails if the simulation has blown up.
 tr_status tr_pbd_particles_check(tr_stage *stage, const tr_pbd_particles *particles);

@@ -35,11 +35,11 @@ typedef struct {
 
     uint32_t most_members, patches_before_phase;
     tr_patch patch; // that is growing; until it is coloured, its colours count constraints
-} cutter;
+} partitioner;
 
 // Lists the particles breadth first, so that patches are laid side by side like a wave.
-static tr_status walk_pieces(tr_links edges, int64_t particle_count, uint32_t *order,
-                             uint32_t *pieces, tr_error *error) {
+static tr_status label_components(tr_links edges, int64_t particle_count, uint32_t *order,
+                                  uint32_t *pieces, tr_error *error) {
     TR_SCOPED tr_arena scratch = {0};
     tr_incidence at;
     TR_TRY(tr_incidence_build(&scratch, edges, particle_count, &at, error));
@@ -61,7 +61,7 @@ static tr_status walk_pieces(tr_links edges, int64_t particle_count, uint32_t *o
     return TR_OK;
 }
 
-static void drop_taken(cutter *cut) {
+static void drop_taken(partitioner *cut) {
     int64_t kept = 0;
     for (int64_t a = 0; a < cut->active_count; a++) {
         const uint32_t p = cut->active[a];
@@ -78,7 +78,7 @@ static void drop_taken(cutter *cut) {
 }
 
 // Adds a constraint to the patch, unless that is full or another of its phase has a corner.
-static void try_to_take(cutter *cut, uint32_t index) {
+static void try_to_take(partitioner *cut, uint32_t index) {
     tr_partition *partition = cut->partition;
     const uint32_t mine = (uint32_t)partition->patch_count + 1, *rows = cut->links[index].corners;
     const int corners = tr_constraint_corners(cut->kind);
@@ -105,14 +105,14 @@ static void try_to_take(cutter *cut, uint32_t index) {
     cut->is_taken[index] = true;
 }
 
-static void take_around(cutter *cut, uint32_t p) {
+static void take_around(partitioner *cut, uint32_t p) {
     for (uint32_t i = cut->at.starts[p]; i < cut->ends[p]; i++)
         if (!cut->is_taken[cut->at.links[i]])
             try_to_take(cut, cut->at.links[i]);
 }
 
 // Grows a patch outwards from the next free particle, and from more if it is hemmed in.
-static void grow_patch(cutter *cut, int64_t *next_seed) {
+static void grow_patch(partitioner *cut, int64_t *next_seed) {
     tr_partition *partition = cut->partition;
     int64_t next = partition->member_count;
     cut->patch = (tr_patch){.first_member = (uint32_t)next,
@@ -127,7 +127,7 @@ static void grow_patch(cutter *cut, int64_t *next_seed) {
     }
 }
 
-static tr_status add_phase(cutter *cut) {
+static tr_status add_phase(partitioner *cut) {
     tr_partition *partition = cut->partition;
     tr_error *error = cut->stage->error;
     const int64_t active = cut->active_count,
@@ -173,7 +173,7 @@ static void reverse_phases(tr_partition *partition, int first) {
     }
 }
 
-static tr_status cut_into_phases(cutter cut, tr_links links, const uint32_t *order) {
+static tr_status cut_into_phases(partitioner cut, tr_links links, const uint32_t *order) {
     TR_SCOPED tr_arena scratch = {0};
     tr_error *error = cut.stage->error;
     const int64_t particles = cut.active_count;
@@ -212,7 +212,7 @@ static void assign_slots(tr_partition *partition, const uint32_t *order, int64_t
 }
 
 static tr_status color_phase(tr_stage *stage, tr_partition *partition, const tr_phase *phase,
-                             tr_palette **palettes, int threads, uint16_t *colors) {
+                             tr_coloring **colorings, int threads, uint16_t *colors) {
     const int64_t end = phase->first_patch + phase->patch_count;
     for (int64_t first = phase->first_patch, stop; first < end; first = stop) {
         TR_TRY(tr_stage_poll(stage));
@@ -221,7 +221,7 @@ static tr_status color_phase(tr_stage *stage, tr_partition *partition, const tr_
         for (int64_t i = first; i < stop; i++) {
             tr_patch *patch = &partition->patches[i];
             patch->color_count = (uint32_t)tr_color_constraints(
-                palettes[omp_get_thread_num()], partition->constraints + patch->first_color,
+                colorings[omp_get_thread_num()], partition->constraints + patch->first_color,
                 (int)patch->color_count, tr_constraint_corners(phase->kind),
                 runs_backward(phase->kind), colors + patch->first_color);
         }
@@ -255,13 +255,13 @@ static tr_status color_patches(tr_stage *stage, tr_arena *arena, tr_partition *p
     TR_SCOPED tr_arena scratch = {0};
     const int threads = (int)TR_MIN(stage->context.threads, partition->patch_count / 16 + 1);
     uint16_t *colors;
-    tr_palette **palettes;
+    tr_coloring **colorings;
     TR_TRY(TR_ALLOCATE(&scratch, colors, partition->constraint_count, stage->error));
-    TR_TRY(TR_ALLOCATE(&scratch, palettes, threads, stage->error));
+    TR_TRY(TR_ALLOCATE(&scratch, colorings, threads, stage->error));
     for (int i = 0; i < threads; i++)
-        TR_TRY(tr_palette_create(&scratch, &palettes[i], stage->error));
+        TR_TRY(tr_coloring_create(&scratch, &colorings[i], stage->error));
     for (int i = 0; i < partition->phase_count; i++)
-        TR_TRY(color_phase(stage, partition, &partition->phases[i], palettes, threads, colors));
+        TR_TRY(color_phase(stage, partition, &partition->phases[i], colorings, threads, colors));
     return index_colors(arena, partition, colors, stage->error);
 }
 
@@ -277,9 +277,9 @@ tr_status tr_partition_build(tr_stage *stage, tr_arena *arena, int64_t particle_
     TR_TRY(TR_ALLOCATE(arena, partition->slots, particle_count, stage->error));
     TR_TRY(TR_ALLOCATE(arena, partition->pieces, particle_count, stage->error));
     TR_TRY(TR_ALLOCATE(arena, partition->constraints, total, stage->error));
-    TR_TRY(walk_pieces(edges, particle_count, order, partition->pieces, stage->error));
+    TR_TRY(label_components(edges, particle_count, order, partition->pieces, stage->error));
     for (tr_constraint_kind kind = TR_STRETCH; kind < TR_CONSTRAINT_KINDS; kind++) {
-        const cutter cut = {stage, arena, partition, kind, .active_count = particle_count};
+        const partitioner cut = {stage, arena, partition, kind, .active_count = particle_count};
         if (constraints[kind].count > 0)
             TR_TRY(cut_into_phases(cut, constraints[kind], order));
     }

@@ -58,14 +58,14 @@ static int64_t bytes_for_mesh(const tr_stage *stage, const tr_layout *mesh, bool
     bytes += on_cpu ? (size_t)(edges * (TR_BLOCK_CORNERS + 2) + others * (TR_BLOCK_CORNERS + 4)) * 4
                     : (size_t)(edges + others) * (sizeof(tr_patch_constraint) + 4) + 8 +
                           3 * sizeof(double);
-    if (simulation->wind.blows)
-        bytes += 4 + (size_t)faces * 3 * sizeof(tr_sail);
+    if (simulation->wind.has_air)
+        bytes += 4 + (size_t)faces * 3 * sizeof(tr_corner_face);
     if (settings->self_collision)
         bytes +=
-            sizeof(tr_home) + TR_CONTACTS * sizeof(tr_contact) + 9 +
-            sizeof(tr_push) *
-                (size_t)(on_cpu ? TR_MIN(stage->context.threads, TR_MOST_PUSH_SETS) : 1) +
-            (size_t)faces * (sizeof(tr_face) + sizeof(tr_real3) + sizeof(tr_face_leaf) / TR_LEAF +
+            sizeof(tr_rest_vertex) + TR_CONTACTS * sizeof(tr_contact) + 9 +
+            sizeof(tr_correction) *
+                (size_t)(on_cpu ? TR_MIN(stage->context.threads, TR_MOST_CORRECTION_SETS) : 1) +
+            (size_t)faces * (sizeof(tr_face) + sizeof(tr_float3) + sizeof(tr_face_leaf) / TR_LEAF +
                              TR_TREE_ROW_BYTES + (on_cpu ? 0 : TR_TREE_SCRATCH_ROW_BYTES));
     return tr_size_times(TR_MAX(mesh->most_rows, 0), (int64_t)bytes);
 }

@@ -65,7 +65,7 @@ static void hold(const tr_pin_settings *pin, uint32_t slot, const tr_particle_vi
     const double *velocity = pin->velocity.values;
     view->particles[slot].weight = 0;
     view->motions[slot].velocity =
-        (tr_real3){(float)velocity[0], (float)velocity[1], (float)velocity[2]};
+        (tr_float3){(float)velocity[0], (float)velocity[1], (float)velocity[2]};
     view->motions[slot].until = (float)fmin(pin->until, FLT_MAX);
 }
 

@@ -48,7 +48,7 @@ tr_status tr_simulation_begin(tr_stage *stage, tr_simulation *simulation) {
     TR_TRY(
         tr_pbd_particles_create(stage, arena, &simulation->joined, model, &partition, particles));
     TR_TRY(tr_pbd_solver_create(stage, arena, &partition, particles, &simulation->solver));
-    if (simulation->wind.blows || settings->self_collision)
+    if (simulation->wind.has_air || settings->self_collision)
         TR_TRY(tr_model_find_faces(stage, arena, model));
     TR_TRY(tr_wind_begin(stage, arena, model, &partition, &simulation->wind));
     if (settings->self_collision)
@@ -76,7 +76,7 @@ static tr_status iterate(tr_stage *stage, tr_simulation *simulation, double leng
     const tr_pbd_particles *particles = &simulation->particles;
     tr_iteration iteration = {0};
     for (int kind = 0; kind < TR_CONSTRAINT_KINDS; kind++)
-        iteration.softness[kind] =
+        iteration.alpha_tilde[kind] =
             (float)fmin(simulation->compliances[kind] / length / length, 1e37);
     for (int64_t i = 0; i < simulation->iterations; i++) {
         iteration.is_first = i == 0;
@@ -108,7 +108,7 @@ static tr_status take_substep(tr_stage *stage, tr_simulation *simulation, double
     if (settings->self_collision)
         TR_TRY(count_work(stage, simulation, particles->count * SEARCH_WORK_PER_PARTICLE));
     TR_TRY(iterate(stage, simulation, length));
-    return tr_pbd_particles_settle(context, particles, substep);
+    return tr_pbd_particles_update_velocity(context, particles, substep);
 }
 
 tr_status tr_simulation_advance(tr_stage *stage, tr_simulation *simulation, int64_t step,
@@ -117,8 +117,8 @@ tr_status tr_simulation_advance(tr_stage *stage, tr_simulation *simulation, int6
     while (simulation->steps_taken < step) {
         if (simulation->substeps_taken == 0) {
             simulation->substeps = simulation->least_substeps;
-            TR_TRY(tr_contacts_pace(stage, &simulation->contacts, &simulation->particles,
-                                    &simulation->substeps));
+            TR_TRY(tr_contacts_limit_substep(stage, &simulation->contacts, &simulation->particles,
+                                             &simulation->substeps));
             simulation->most_substeps = TR_MAX(simulation->most_substeps, simulation->substeps);
         }
         const double length = settings->dt / (double)simulation->substeps;

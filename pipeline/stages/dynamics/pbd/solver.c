@@ -12,11 +12,11 @@ static void measure_patch(tr_partition *partition, tr_constraint_kind kind, cons
     const uint32_t *starts = partition->color_starts + patch->first_color;
     for (uint32_t i = starts[0]; i < starts[patch->color_count]; i++) {
         tr_patch_constraint *constraint = &partition->constraints[i];
-        tr_real3 edges[3] = {0};
+        tr_float3 edges[3] = {0};
         for (int k = 1; k < tr_constraint_corners(kind); k++)
             edges[k - 1] = tr_particle_edge(particles[slots[constraint->corners[0]]],
                                             particles[slots[constraint->corners[k]]]);
-        constraint->rest = tr_violation_of(kind, edges, 0).value;
+        constraint->rest = tr_constraint_evaluate(kind, edges, 0).value;
     }
 }
 
@@ -84,7 +84,7 @@ static int64_t pack_bundle(packer pack, const int64_t range[2]) {
     }
 }
 
-// Deals a phase out to bundles of even work, the same number for each thread. Returns how many.
+// Splits a phase into bundles of even work, the same number for each thread. Returns how many.
 static int64_t split_phase(const tr_partition *partition, const tr_phase *phase, int threads,
                            int64_t (*ranges)[2]) {
     const int64_t rounds = tr_divide_up(phase->member_count, (int64_t)threads * BUNDLE_MEMBERS);

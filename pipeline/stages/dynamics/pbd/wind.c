@@ -8,7 +8,7 @@ tr_status tr_wind_plan(tr_stage *stage, tr_wind *wind) {
     const tr_pbd_settings *settings = stage->settings;
     const tr_input *field = tr_stage_input(stage, "wind");
     const double *velocity = settings->wind.count > 0 ? settings->wind.values : (double[3]){0};
-    wind->blows = field || settings->wind.count > 0;
+    wind->has_air = field || settings->wind.count > 0;
     wind->air = (tr_air){
         .velocity = {(float)velocity[0], (float)velocity[1], (float)velocity[2]},
         .has_field = field != NULL,
@@ -42,8 +42,8 @@ static void check_overlap(tr_stage *stage, const tr_model *model, const tr_sampl
            sampler->input->name);
 }
 
-static tr_status rig_sails(tr_stage *stage, tr_arena *arena, const tr_model *model,
-                           const uint32_t *slots, tr_wind *wind) {
+static tr_status list_corner_faces(tr_stage *stage, tr_arena *arena, const tr_model *model,
+                                   const uint32_t *slots, tr_wind *wind) {
     TR_SCOPED tr_arena scratch = {0};
     tr_context *context = &stage->context;
     tr_links faces = {.count = model->faces.count};
@@ -55,16 +55,17 @@ static tr_status rig_sails(tr_stage *stage, tr_arena *arena, const tr_model *mod
     }
     TR_TRY(tr_incidence_build(&scratch, faces, model->particle_count, &at, stage->error));
 
-    tr_sail *sails;
+    tr_corner_face *corner_faces;
     TR_TRY(tr_buffer_create_from(context, arena, at.starts, (model->particle_count + 1) * 4,
                                  &wind->starts));
-    TR_TRY(
-        tr_buffer_create(context, arena, 3 * faces.count * (int64_t)sizeof *sails, &wind->sails));
-    TR_TRY(tr_buffer_map(context, wind->sails, TR_WRITE, &sails));
+    TR_TRY(tr_buffer_create(context, arena, 3 * faces.count * (int64_t)sizeof *corner_faces,
+                            &wind->corner_faces));
+    TR_TRY(tr_buffer_map(context, wind->corner_faces, TR_WRITE, &corner_faces));
     for (uint32_t p = 0; p < model->particle_count; p++) {
         for (uint32_t i = at.starts[p]; i < at.starts[p + 1]; i++) {
             const uint32_t *corners = faces.items[at.links[i]].corners;
-            sails[i] = (tr_sail){{corners[corners[0] == p], corners[corners[2] == p ? 1 : 2]},
+            corner_faces[i] =
+                (tr_corner_face){{corners[corners[0] == p], corners[corners[2] == p ? 1 : 2]},
                                  at.links[i] < model->sheet_count ? 1 : 0.5f};
         }
     }
@@ -73,8 +74,8 @@ static tr_status rig_sails(tr_stage *stage, tr_arena *arena, const tr_model *mod
 
 tr_status tr_wind_begin(tr_stage *stage, tr_arena *arena, const tr_model *model,
                         const tr_partition *partition, tr_wind *wind) {
-    wind->sails = NULL;
-    if (!wind->blows)
+    wind->corner_faces = NULL;
+    if (!wind->has_air)
         return TR_OK;
     if (model->faces.count == 0) {
         tr_say(stage->warnings, "'wind' needs triangles or tets; lines do not feel it");
@@ -83,14 +84,14 @@ tr_status tr_wind_begin(tr_stage *stage, tr_arena *arena, const tr_model *model,
     if (wind->air.has_field)
         check_overlap(stage, model, &wind->sampler);
     wind->air.origin = model->origin;
-    TR_TRY(rig_sails(stage, arena, model, partition->slots, wind));
+    TR_TRY(list_corner_faces(stage, arena, model, partition->slots, wind));
     return tr_on_opencl(&stage->context)
                ? tr_program_get(&stage->context, &tr_wind_source, &wind->program, TR_NO_OPTIONS)
                : TR_OK;
 }
 
 tr_status tr_wind_seek(tr_wind *wind, double time, bool *fetched) {
-    if (!wind->sails || !wind->air.has_field)
+    if (!wind->corner_faces || !wind->air.has_field)
         return TR_OK;
     TR_TRY(tr_sampler_seek(&wind->sampler, wind->start + time, fetched));
     wind->air.blend = tr_sampler_blend(&wind->sampler, wind->start + time);
@@ -99,27 +100,27 @@ tr_status tr_wind_seek(tr_wind *wind, double time, bool *fetched) {
 
 tr_status tr_wind_apply(tr_context *context, const tr_wind *wind, float length,
                         const tr_pbd_particles *particles) {
-    if (!wind->sails)
+    if (!wind->corner_faces)
         return TR_OK;
     const tr_sampler *field = &wind->sampler;
     tr_air air = wind->air;
     air.length = length;
     if (tr_on_opencl(context))
-        return TR_LAUNCH(context, wind->program, "blow", particles->count,
+        return TR_LAUNCH(context, wind->program, "apply_wind", particles->count,
                          TR_VALUE(particles->count), TR_VALUE(air), TR_VALUE(field->grid),
                          TR_IN(field->tables), TR_IN(field->slices[0]), TR_IN(field->slices[1]),
-                         TR_IN(wind->starts), TR_IN(wind->sails), TR_IN(particles->places),
+                         TR_IN(wind->starts), TR_IN(wind->corner_faces), TR_IN(particles->places),
                          TR_INOUT(particles->motions));
     tr_particle_view view;
     tr_field_slices slices = {0};
     const uint32_t *starts;
-    const tr_sail *sails;
+    const tr_corner_face *corner_faces;
     TR_TRY(tr_pbd_particles_map(context, particles, TR_READ_WRITE, &view));
     TR_TRY(tr_buffer_map(context, wind->starts, TR_READ, &starts));
-    TR_TRY(tr_buffer_map(context, wind->sails, TR_READ, &sails));
+    TR_TRY(tr_buffer_map(context, wind->corner_faces, TR_READ, &corner_faces));
     if (air.has_field)
         TR_TRY(tr_sampler_map(field, &slices));
     TR_SIMD_PICK(tr_wind_kernels, context->simd)
-        ->blow(&view, air, &field->grid, slices, starts, sails);
+        ->apply_wind(&view, air, &field->grid, slices, starts, corner_faces);
     return TR_OK;
 }

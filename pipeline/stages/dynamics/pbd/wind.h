@@ -6,11 +6,11 @@
 #include "pipeline/stages/flow/sampler.h"
 
 typedef struct {
-    bool blows;
+    bool has_air;
     tr_air air;
     tr_sampler sampler; // if there is a field
     double start;       // the field's time when the simulation's is 0
-    tr_buffer *starts, *sails;
+    tr_buffer *starts, *corner_faces;
     tr_program *program;
 } tr_wind;
 

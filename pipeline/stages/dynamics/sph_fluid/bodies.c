@@ -36,7 +36,7 @@ tr_status tr_bodies_add(tr_bodies *bodies, const tr_seeds *seeds, double density
                       density,
                       density * tr_seeds_volume(seeds) * (double)seeds->count,
                       .splits = {1, 1, 1},
-                      .first = bodies->grip_count,
+                      .first = bodies->particle_count,
                       .radius = INFINITY};
     double count = (double)seeds->count;
     for (int axis = 0; axis < seeds->dimensions; axis++) {
@@ -51,14 +51,14 @@ tr_status tr_bodies_add(tr_bodies *bodies, const tr_seeds *seeds, double density
     }
     body->count = (int64_t)count;
     body->volume = body->mass / density / count;
-    bodies->grip_count += body->count;
+    bodies->particle_count += body->count;
     return TR_OK;
 }
 
-static tr_double3 arm_of(const tr_body *body, int64_t grip) {
+static tr_double3 arm_of(const tr_body *body, int64_t particle) {
     double position[3];
-    tr_seeds_locate(body->seeds, grip % body->seeds->count, position);
-    int64_t part = grip / body->seeds->count;
+    tr_seeds_locate(body->seeds, particle % body->seeds->count, position);
+    int64_t part = particle / body->seeds->count;
     for (int axis = 0; axis < 3; axis++) {
         const double share =
             ((double)(part % body->splits[axis]) + 0.5) / (double)body->splits[axis];
@@ -70,7 +70,7 @@ static tr_double3 arm_of(const tr_body *body, int64_t grip) {
 
 // Each particle also has the inertia of a small cube, so even a line of them has some on every
 // axis.
-static void find_compliance(tr_body *body, const tr_double3 *arms) {
+static void invert_inertia(tr_body *body, const tr_double3 *arms) {
     const double mass = body->mass / (double)body->count;
     tr_double3 inertia[3];
     for (int axis = 0; axis < 3; axis++) {
@@ -83,21 +83,21 @@ static void find_compliance(tr_body *body, const tr_double3 *arms) {
     for (int axis = 0; axis < 3; axis++) {
         const tr_double3 normal =
             tr_double3_cross(inertia[(axis + 1) % 3], inertia[(axis + 2) % 3]);
-        body->compliance[axis] =
+        body->inverse_inertia[axis] =
             tr_double3_times(normal, 1 / tr_double3_dot(normal, inertia[axis]));
     }
 }
 
-static void find_spin(tr_body *body) {
-    body->spin =
-        combine(body->axes, resolve(body->compliance, resolve(body->axes, body->momentum)));
+static void find_angular_velocity(tr_body *body) {
+    body->angular_velocity = combine(
+        body->axes, resolve(body->inverse_inertia, resolve(body->axes, body->angular_momentum)));
 }
 
 static void track_arm(const tr_body *body, tr_double3 arm, tr_double3 *position,
                       tr_double3 *velocity) {
     const tr_double3 turned = combine(body->axes, arm);
     *position = plus(body->center, turned);
-    *velocity = plus(body->velocity, tr_double3_cross(body->spin, turned));
+    *velocity = plus(body->velocity, tr_double3_cross(body->angular_velocity, turned));
 }
 
 void tr_body_track(const tr_body *body, int64_t index, tr_double3 *position, tr_double3 *velocity) {
@@ -106,13 +106,13 @@ void tr_body_track(const tr_body *body, int64_t index, tr_double3 *position, tr_
 }
 
 // Returns the greatest speed, or NaN.
-static double place_grips(tr_bodies *bodies) {
+static double place_particles(tr_bodies *bodies) {
     double most = 0;
-    for (int64_t i = 0; i < bodies->grip_count; i++) {
+    for (int64_t i = 0; i < bodies->particle_count; i++) {
         tr_double3 position, velocity;
         track_arm(&bodies->all[bodies->owners[i]], bodies->arms[i], &position, &velocity);
-        memcpy(bodies->grips[i].position, &position, sizeof position);
-        bodies->grips[i].velocity = tr_fluid_of(velocity);
+        memcpy(bodies->particles[i].position, &position, sizeof position);
+        bodies->particles[i].velocity = tr_float3_narrowed(velocity);
         const double square = tr_double3_dot(velocity, velocity);
         most = square > most || isnan(square) ? square : most;
     }
@@ -120,7 +120,7 @@ static double place_grips(tr_bodies *bodies) {
 }
 
 // It starts with the momentum, linear and angular, that its seeds have.
-static void launch(tr_body *body) {
+static void set_initial_motion(tr_body *body) {
     const tr_seeds *seeds = body->seeds;
     const double share = 1 / (double)seeds->count;
     for (int64_t i = 0; i < seeds->count; i++) {
@@ -129,8 +129,9 @@ static void launch(tr_body *body) {
     }
     for (int64_t i = 0; i < seeds->count; i++) {
         const tr_double3 arm = tr_double3_minus(seed_position(seeds, i), body->start);
-        body->momentum = tr_double3_step(
-            body->momentum, tr_double3_cross(arm, tr_seeds_velocity(seeds, i)), body->mass * share);
+        body->angular_momentum =
+            tr_double3_step(body->angular_momentum,
+                            tr_double3_cross(arm, tr_seeds_velocity(seeds, i)), body->mass * share);
     }
     body->center = body->start;
     for (int axis = 0; axis < 3; axis++)
@@ -138,25 +139,25 @@ static void launch(tr_body *body) {
 }
 
 tr_status tr_bodies_assemble(tr_bodies *bodies, tr_arena *arena, tr_error *error) {
-    TR_TRY(TR_ALLOCATE(arena, bodies->grips, bodies->grip_count, error));
-    TR_TRY(TR_ALLOCATE(arena, bodies->arms, bodies->grip_count, error));
-    TR_TRY(TR_ALLOCATE(arena, bodies->owners, bodies->grip_count, error));
+    TR_TRY(TR_ALLOCATE(arena, bodies->particles, bodies->particle_count, error));
+    TR_TRY(TR_ALLOCATE(arena, bodies->arms, bodies->particle_count, error));
+    TR_TRY(TR_ALLOCATE(arena, bodies->owners, bodies->particle_count, error));
     for (int owner = 0; owner < bodies->count; owner++) {
         tr_body *body = &bodies->all[owner];
-        launch(body);
+        set_initial_motion(body);
         for (int64_t i = 0; i < body->count; i++) {
             bodies->arms[body->first + i] = arm_of(body, i);
             bodies->owners[body->first + i] = (uint32_t)owner;
         }
-        find_compliance(body, bodies->arms + body->first);
-        find_spin(body);
+        invert_inertia(body, bodies->arms + body->first);
+        find_angular_velocity(body);
     }
-    place_grips(bodies);
+    place_particles(bodies);
     return TR_OK;
 }
 
-static void apply(tr_body *body, const tr_fluid_grip *grip, tr_double3 force) {
-    const tr_double3 arm = tr_double3_minus(tr_double3_from(grip->position), body->center);
+static void apply(tr_body *body, const tr_body_particle *particle, tr_double3 force) {
+    const tr_double3 arm = tr_double3_minus(tr_double3_from(particle->position), body->center);
     body->force = plus(body->force, force);
     body->torque = plus(body->torque, tr_double3_cross(arm, force));
 }
@@ -168,42 +169,45 @@ typedef struct {
 } contact;
 
 static contact find_contact(const tr_bodies *bodies, const tr_bounds *walls, int64_t index) {
-    const tr_fluid_grip *grip = &bodies->grips[index];
+    const tr_body_particle *particle = &bodies->particles[index];
     const double radius = bodies->all[bodies->owners[index]].radius;
     double depths[3];
     for (int axis = 0; axis < 3; axis++)
-        depths[axis] =
-            tr_clamp(grip->position[axis], walls->low[axis] + radius, walls->high[axis] - radius) -
-            grip->position[axis];
-    const contact with_wall = {tr_double3_from(depths), widen(grip->velocity), NULL};
-    if (grip->touched == TR_NO_GRIP || tr_double3_dot(with_wall.overlap, with_wall.overlap) > 0)
+        depths[axis] = tr_clamp(particle->position[axis], walls->low[axis] + radius,
+                                walls->high[axis] - radius) -
+                       particle->position[axis];
+    const contact with_wall = {tr_double3_from(depths), widen(particle->velocity), NULL};
+    if (particle->touched == TR_NO_BODY_PARTICLE ||
+        tr_double3_dot(with_wall.overlap, with_wall.overlap) > 0)
         return with_wall;
-    const tr_fluid_grip *touched = &bodies->grips[grip->touched];
-    tr_body *other = &bodies->all[bodies->owners[grip->touched]];
+    const tr_body_particle *touched = &bodies->particles[particle->touched];
+    tr_body *other = &bodies->all[bodies->owners[particle->touched]];
     const tr_double3 offset =
-        tr_double3_minus(tr_double3_from(grip->position), tr_double3_from(touched->position));
+        tr_double3_minus(tr_double3_from(particle->position), tr_double3_from(touched->position));
     const double depth = fmax(radius + other->radius - tr_double3_length(offset), 0);
     return (contact){tr_double3_times(tr_double3_unit(offset), depth),
                      tr_double3_minus(with_wall.velocity, widen(touched->velocity)), other};
 }
 
 // A spring and a damper, with Coulomb friction, for each unit of mass.
-static tr_double3 resist(const contact *touch, double rate) {
+static tr_double3 penalty_force(const contact *touch, double rate) {
     const tr_double3 normal = tr_double3_unit(touch->overlap);
-    const double parting = tr_double3_dot(touch->velocity, normal);
-    const double push = fmax(rate * (rate * tr_double3_length(touch->overlap) - parting), 0);
-    const tr_double3 slide = tr_double3_step(touch->velocity, normal, -parting);
-    const double drag = fmin(rate * tr_double3_length(slide), FRICTION * push);
-    return tr_double3_step(tr_double3_times(normal, push), tr_double3_unit(slide), -drag);
+    const double normal_speed = tr_double3_dot(touch->velocity, normal);
+    const double normal_force =
+        fmax(rate * (rate * tr_double3_length(touch->overlap) - normal_speed), 0);
+    const tr_double3 slide = tr_double3_step(touch->velocity, normal, -normal_speed);
+    const double friction = fmin(rate * tr_double3_length(slide), FRICTION * normal_force);
+    return tr_double3_step(tr_double3_times(normal, normal_force), tr_double3_unit(slide),
+                           -friction);
 }
 
 // A body's contacts share its mass, so it is as stiff on a corner as on a face.
 static void add_contacts(tr_bodies *bodies, const tr_body_world *world) {
-    for (int64_t i = 0; i < bodies->grip_count; i++) {
+    for (int64_t i = 0; i < bodies->particle_count; i++) {
         const contact touch = find_contact(bodies, &world->walls, i);
         bodies->all[bodies->owners[i]].contacts += tr_double3_dot(touch.overlap, touch.overlap) > 0;
     }
-    for (int64_t i = 0; i < bodies->grip_count; i++) {
+    for (int64_t i = 0; i < bodies->particle_count; i++) {
         tr_body *body = &bodies->all[bodies->owners[i]];
         if (body->contacts == 0)
             continue;
@@ -213,21 +217,21 @@ static void add_contacts(tr_bodies *bodies, const tr_body_world *world) {
         // Two bodies each find their contact, so each applies half.
         const double mass =
             touch.other ? 0.5 / (1 / body->mass + 1 / touch.other->mass) : body->mass;
-        const tr_double3 force =
-            tr_double3_times(resist(&touch, world->contact_rate), mass / (double)body->contacts);
-        apply(body, &bodies->grips[i], force);
+        const tr_double3 force = tr_double3_times(penalty_force(&touch, world->contact_rate),
+                                                  mass / (double)body->contacts);
+        apply(body, &bodies->particles[i], force);
         if (touch.other)
-            apply(touch.other, &bodies->grips[i], tr_double3_times(force, -1));
+            apply(touch.other, &bodies->particles[i], tr_double3_times(force, -1));
     }
 }
 
 // Cayley's form of a small rotation keeps the axes orthonormal, and needs no sine.
 static void advance(tr_body *body, double dt) {
     body->velocity = tr_double3_step(body->velocity, body->force, dt / body->mass);
-    body->momentum = tr_double3_step(body->momentum, body->torque, dt);
+    body->angular_momentum = tr_double3_step(body->angular_momentum, body->torque, dt);
     body->center = tr_double3_step(body->center, body->velocity, dt);
-    find_spin(body);
-    const tr_double3 half = tr_double3_times(body->spin, dt / 2);
+    find_angular_velocity(body);
+    const tr_double3 half = tr_double3_times(body->angular_velocity, dt / 2);
     for (int axis = 0; axis < 3; axis++) {
         const tr_double3 once = tr_double3_cross(half, body->axes[axis]);
         body->axes[axis] =
@@ -242,12 +246,12 @@ double tr_bodies_move(tr_bodies *bodies, const tr_body_world *world, double dt) 
         body->torque = (tr_double3){0};
         body->contacts = 0;
         for (int64_t i = body->first; i < body->first + body->count; i++)
-            apply(body, &bodies->grips[i],
-                  tr_double3_times(widen(bodies->grips[i].push),
+            apply(body, &bodies->particles[i],
+                  tr_double3_times(widen(bodies->particles[i].acceleration),
                                    world->fluid_density * body->volume));
     }
     add_contacts(bodies, world);
     for (int i = 0; i < bodies->count; i++)
         advance(&bodies->all[i], dt);
-    return place_grips(bodies);
+    return place_particles(bodies);
 }

@@ -24,20 +24,21 @@ typedef struct {
     tr_body_world world;
     tr_fluid_model model;
     double support, sound_speed;
-    double agility;      // how much quicker than the fluid the lightest body responds; 1 or more
-    double viscous_rate; // the least substeps a second that viscosity allows
+    double
+        added_mass_ratio; // how much quicker than the fluid the lightest body responds; 1 or more
+    double viscous_rate;  // the least substeps a second that viscosity allows
 
     tr_program *program;
     tr_buffer *particles, *states, *spare; // in the order of the lists
-    tr_buffer *grips, *owners, *speed_bits;
+    tr_buffer *body_particles, *owners, *speed_bits;
     tr_tree tree;
     tr_neighbor_lists lists;
     int most_neighbors;
     tr_batch *constants; // the columns that never change
 
     int64_t step, substeps, searches;
-    double speed;  // of the fastest particle
-    double travel; // the farthest that any can have gone since the last search
+    double speed;              // of the fastest particle
+    double displacement_bound; // the farthest that any can have gone since the last search
 } tr_fluid;
 
 tr_status tr_fluid_set_up(tr_stage *stage, tr_fluid *fluid);

@@ -1,5 +1,5 @@
-// A substep is symplectic Euler: pressures push and move the particles, and then their new
-// velocities change the pressures.
+// A substep is symplectic Euler: the momentum equation moves the particles, and then the continuity
+// equation changes their pressures.
 #include "host/core/numbers.h"
 #include "host/device/primitives.h"
 #include "kernels/sph/fluid_cpu.h"
@@ -16,8 +16,9 @@ static void swap(tr_buffer **a, tr_buffer **b) {
 }
 
 double tr_fluid_stable_rate(const tr_fluid *fluid) {
-    return (fluid->sound_speed * sqrt(fluid->agility) + fluid->speed) / (COURANT * fluid->support) +
-           fluid->viscous_rate * fluid->agility;
+    return (fluid->sound_speed * sqrt(fluid->added_mass_ratio) + fluid->speed) /
+               (COURANT * fluid->support) +
+           fluid->viscous_rate * fluid->added_mass_ratio;
 }
 
 static tr_status put_in_tree_order(tr_context *context, tr_fluid *fluid, tr_buffer **records) {
@@ -36,18 +37,18 @@ static tr_status put_in_tree_order(tr_context *context, tr_fluid *fluid, tr_buff
     return TR_OK;
 }
 
-// The lists are good until two particles could have crossed the skin between them.
+// Verlet lists (Verlet 1967) are good until two particles could have crossed the skin between them.
 static tr_status refresh_lists(tr_stage *stage, tr_fluid *fluid) {
     tr_context *context = &stage->context;
     const double skin = TR_FLUID_SKIN * fluid->seeds->spacing, radius = fluid->support + skin;
-    if (2 * fluid->travel < skin)
+    if (2 * fluid->displacement_bound < skin)
         return TR_OK;
     const tr_positions positions = {fluid->states, fluid->model.count, TR_FLOAT64, 3,
                                     .stride = sizeof(tr_fluid_state) / sizeof(double)};
     TR_TRY(tr_tree_build(context, fluid->arena, &positions, &fluid->tree));
     TR_TRY(put_in_tree_order(context, fluid, &fluid->particles));
     TR_TRY(put_in_tree_order(context, fluid, &fluid->states));
-    fluid->travel = 0;
+    fluid->displacement_bound = 0;
     fluid->searches++;
     if (fluid->most_neighbors == 0) // a fifth more than a ball holds
         fluid->most_neighbors =
@@ -70,7 +71,7 @@ static tr_status refresh_lists(tr_stage *stage, tr_fluid *fluid) {
 static tr_status pass_on_cpu(tr_context *context, tr_fluid *fluid, tr_fluid_pass pass, float dt,
                              uint32_t *speed_bits) {
     tr_fluid_view view = {.shape = fluid->lists.shape,
-                          .grips = fluid->bodies.grips,
+                          .body_particles = fluid->bodies.particles,
                           .owners = fluid->bodies.count > 1 ? fluid->bodies.owners : NULL};
     TR_TRY(tr_buffer_map(context, fluid->spare, TR_READ, &view.particles));
     TR_TRY(tr_buffer_map(context, fluid->particles, TR_WRITE, &view.next));
@@ -87,25 +88,25 @@ static tr_status pass_on_cpu(tr_context *context, tr_fluid *fluid, tr_fluid_pass
         TR_INOUT((fluid)->states), TR_IN((fluid)->lists.counts), TR_IN((fluid)->lists.items),      \
         TR_VALUE((fluid)->lists.shape)
 
-static tr_status press(tr_context *context, tr_fluid *fluid, float dt) {
+static tr_status continuity(tr_context *context, tr_fluid *fluid, float dt) {
     uint32_t unused;
     swap(&fluid->particles, &fluid->spare);
-    return tr_on_opencl(context) ? TR_LAUNCH(context, fluid->program, "press", fluid->model.count,
-                                             PASS_ARGUMENTS(fluid, dt))
-                                 : pass_on_cpu(context, fluid, TR_FLUID_PRESSING, dt, &unused);
+    return tr_on_opencl(context) ? TR_LAUNCH(context, fluid->program, "continuity",
+                                             fluid->model.count, PASS_ARGUMENTS(fluid, dt))
+                                 : pass_on_cpu(context, fluid, TR_FLUID_CONTINUITY, dt, &unused);
 }
 
-static tr_status push(tr_context *context, tr_fluid *fluid, float dt) {
+static tr_status momentum(tr_context *context, tr_fluid *fluid, float dt) {
     uint32_t bits;
     swap(&fluid->particles, &fluid->spare);
     if (tr_on_opencl(context)) {
         TR_TRY(tr_buffer_fill(context, fluid->speed_bits, 0, sizeof bits, 0));
-        TR_TRY(TR_LAUNCH(context, fluid->program, "push", fluid->model.count,
-                         PASS_ARGUMENTS(fluid, dt), TR_INOUT(fluid->grips), TR_IN(fluid->owners),
-                         TR_INOUT(fluid->speed_bits)));
+        TR_TRY(TR_LAUNCH(context, fluid->program, "momentum", fluid->model.count,
+                         PASS_ARGUMENTS(fluid, dt), TR_INOUT(fluid->body_particles),
+                         TR_IN(fluid->owners), TR_INOUT(fluid->speed_bits)));
         TR_TRY(tr_buffer_read(context, fluid->speed_bits, 0, sizeof bits, &bits));
     } else {
-        TR_TRY(pass_on_cpu(context, fluid, TR_FLUID_PUSHING, dt, &bits));
+        TR_TRY(pass_on_cpu(context, fluid, TR_FLUID_MOMENTUM, dt, &bits));
     }
     float square;
     memcpy(&square, &bits, sizeof square);
@@ -115,24 +116,24 @@ static tr_status push(tr_context *context, tr_fluid *fluid, float dt) {
 
 static tr_status move_bodies(tr_context *context, tr_fluid *fluid, float dt) {
     tr_bodies *bodies = &fluid->bodies;
-    const int64_t bytes = bodies->grip_count * (int64_t)sizeof(tr_fluid_grip);
+    const int64_t bytes = bodies->particle_count * (int64_t)sizeof(tr_body_particle);
     if (tr_on_opencl(context))
-        TR_TRY(tr_buffer_read(context, fluid->grips, 0, bytes, bodies->grips));
+        TR_TRY(tr_buffer_read(context, fluid->body_particles, 0, bytes, bodies->particles));
     const double speed = tr_bodies_move(bodies, &fluid->world, dt);
     if (speed > fluid->speed || isnan(speed))
         fluid->speed = speed;
     if (tr_on_opencl(context)) {
-        TR_TRY(tr_buffer_write(context, fluid->grips, 0, bytes, bodies->grips));
-        return TR_LAUNCH(context, fluid->program, "follow", bodies->grip_count,
-                         TR_VALUE(fluid->model), TR_IN(fluid->grips), TR_INOUT(fluid->particles),
-                         TR_INOUT(fluid->states));
+        TR_TRY(tr_buffer_write(context, fluid->body_particles, 0, bytes, bodies->particles));
+        return TR_LAUNCH(context, fluid->program, "set_body_particles", bodies->particle_count,
+                         TR_VALUE(fluid->model), TR_IN(fluid->body_particles),
+                         TR_INOUT(fluid->particles), TR_INOUT(fluid->states));
     }
     tr_fluid_particle *particles;
     tr_fluid_state *states;
     TR_TRY(tr_buffer_map(context, fluid->particles, TR_READ_WRITE, &particles));
     TR_TRY(tr_buffer_map(context, fluid->states, TR_READ_WRITE, &states));
-    for (int64_t i = 0; i < bodies->grip_count; i++)
-        tr_fluid_follow(&fluid->model, &bodies->grips[i], particles, states);
+    for (int64_t i = 0; i < bodies->particle_count; i++)
+        tr_fluid_set_body_particle(&fluid->model, &bodies->particles[i], particles, states);
     return TR_OK;
 }
 
@@ -152,14 +153,14 @@ static tr_status check_speed(tr_stage *stage, tr_fluid *fluid) {
 
 static tr_status take_substep(tr_stage *stage, tr_fluid *fluid, float dt) {
     TR_TRY(tr_stage_poll(stage));
-    TR_TRY(push(&stage->context, fluid, dt));
+    TR_TRY(momentum(&stage->context, fluid, dt));
     if (fluid->bodies.count > 0)
         TR_TRY(move_bodies(&stage->context, fluid, dt));
     TR_TRY(check_speed(stage, fluid));
-    fluid->travel += fluid->speed * dt;
+    fluid->displacement_bound += fluid->speed * dt;
     fluid->substeps++;
     TR_TRY(refresh_lists(stage, fluid));
-    return press(&stage->context, fluid, dt);
+    return continuity(&stage->context, fluid, dt);
 }
 
 tr_status tr_fluid_step(tr_stage *stage, tr_fluid *fluid) {

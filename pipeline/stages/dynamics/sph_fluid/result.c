@@ -78,9 +78,9 @@ tr_status tr_fluid_make_constants(tr_stage *stage, tr_fluid *fluid) {
     return TR_OK;
 }
 
-static tr_status publish_fluid(tr_context *context, const tr_fluid *fluid, tr_buffer **columns) {
+static tr_status store_fluid_rows(tr_context *context, const tr_fluid *fluid, tr_buffer **columns) {
     if (tr_on_opencl(context))
-        return TR_LAUNCH(context, fluid->program, "publish", fluid->model.count,
+        return TR_LAUNCH(context, fluid->program, "store_rows", fluid->model.count,
                          TR_VALUE(fluid->model), TR_IN(fluid->particles), TR_IN(fluid->states),
                          TR_OUT(columns[TR_POSITION]), TR_OUT(columns[VELOCITY]),
                          TR_OUT(columns[DENSITY]), TR_OUT(columns[PRESSURE]));
@@ -95,12 +95,12 @@ static tr_status publish_fluid(tr_context *context, const tr_fluid *fluid, tr_bu
     TR_TRY(tr_buffer_map(context, columns[PRESSURE], TR_WRITE, &to.pressures));
 #pragma omp parallel for num_threads(context->threads)
     for (uint32_t slot = 0; slot < fluid->model.count; slot++)
-        tr_fluid_publish(&fluid->model, states[slot], particles[slot].velocity, to);
+        tr_fluid_store_row(&fluid->model, states[slot], particles[slot].velocity, to);
     return TR_OK;
 }
 
-static tr_status publish_body(tr_context *context, const tr_body *body, tr_batch *batch,
-                              int64_t first) {
+static tr_status store_body_rows(tr_context *context, const tr_body *body, tr_batch *batch,
+                                 int64_t first) {
     TR_SCOPED tr_arena scratch = {0};
     const int64_t rows = body->seeds->count;
     const int width = body->seeds->dimensions;
@@ -112,7 +112,7 @@ static tr_status publish_body(tr_context *context, const tr_body *body, tr_batch
     for (int64_t row = 0; row < rows; row++) {
         tr_double3 position, velocity;
         tr_body_track(body, row, &position, &velocity);
-        const tr_float3 narrowed = tr_fluid_of(velocity);
+        const tr_float3 narrowed = tr_float3_narrowed(velocity);
         memcpy(part.positions + row * width, &position, (size_t)width * sizeof(double));
         memcpy(part.velocities + row * width, &narrowed, (size_t)width * sizeof(float));
         part.densities[row] = (float)body->density;
@@ -129,10 +129,10 @@ tr_status tr_fluid_emit(tr_stage *stage, const tr_fluid *fluid) {
     tr_batch *batch;
     TR_TRY(tr_stage_emit(stage, fluid->constants->rows, &batch));
     TR_TRY(tr_batch_carry(&stage->context, batch, fluid->constants, changing));
-    TR_TRY(publish_fluid(&stage->context, fluid, batch->columns));
+    TR_TRY(store_fluid_rows(&stage->context, fluid, batch->columns));
     int64_t first = fluid->seeds->count;
     for (int i = 0; i < fluid->bodies.count; i++) {
-        TR_TRY(publish_body(&stage->context, &fluid->bodies.all[i], batch, first));
+        TR_TRY(store_body_rows(&stage->context, &fluid->bodies.all[i], batch, first));
         first += fluid->bodies.all[i].seeds->count;
     }
     return TR_OK;

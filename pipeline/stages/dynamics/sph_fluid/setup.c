@@ -10,7 +10,7 @@ extern const tr_source tr_fluid_source;
 
 // The unit of time for these is what sound takes to cross the support.
 #define BULK_TIME 0.25
-#define RECALL 0.05
+#define RELAXATION_RATE 0.05
 #define CONTACT_RATE 0.5
 
 // Left out, the box just fits the seeds, and has no lid.
@@ -80,7 +80,7 @@ static tr_status make_bodies(tr_stage *stage, tr_fluid *fluid) {
     const tr_fluid_settings *settings = stage->settings;
     const tr_numbers given = settings->body_density;
     TR_TRY(TR_ALLOCATE(fluid->arena, fluid->bodies.all, stage->input_count - 1, stage->error));
-    fluid->agility = 1;
+    fluid->added_mass_ratio = 1;
     for (int i = 0; i < stage->input_count - 1; i++) {
         const tr_seeds *seeds = &fluid->seeds[i + 1];
         const double density =
@@ -90,11 +90,12 @@ static tr_status make_bodies(tr_stage *stage, tr_fluid *fluid) {
         for (int axis = 0; axis < seeds->dimensions; axis++) {
             const double depth =
                 seeds->bounds.high[axis] - seeds->bounds.low[axis] + seeds->cell[axis];
-            fluid->agility =
-                fmax(fluid->agility, settings->density * fluid->seeds->spacing / (density * depth));
+            fluid->added_mass_ratio =
+                fmax(fluid->added_mass_ratio,
+                     settings->density * fluid->seeds->spacing / (density * depth));
         }
     }
-    const int64_t count = fluid->seeds->count + fluid->bodies.grip_count;
+    const int64_t count = fluid->seeds->count + fluid->bodies.particle_count;
     if (count > TR_MOST_TREE_ROWS)
         return TR_FAIL(stage->error, TR_FAILED, "%lld particles are more than %d; use fewer",
                        (long long)count, TR_MOST_TREE_ROWS);
@@ -175,14 +176,14 @@ static void choose_coefficients(const tr_fluid_settings *settings, tr_fluid *flu
     const double artificial = settings->artificial_viscosity * sound * support / 2 / factor;
     const double viscosity = settings->viscosity + artificial;
     model->dimensions = (uint32_t)fluid->seeds->dimensions;
-    model->gravity = tr_fluid_of(fluid->world.gravity);
-    model->head = tr_fluid_of(tr_double3_times(fluid->world.gravity, support));
+    model->gravity = tr_float3_narrowed(fluid->world.gravity);
+    model->head = tr_float3_narrowed(tr_double3_times(fluid->world.gravity, support));
     model->stiffness = (float)(sound * sound / support);
     model->diffusion = (float)(DIFFUSION * sound / support);
-    model->bulk_time = (float)(BULK_TIME * support / sound / sqrt(fluid->agility));
-    model->recall = (float)(RECALL * sound / support);
+    model->bulk_time = (float)(BULK_TIME * support / sound / sqrt(fluid->added_mass_ratio));
+    model->relaxation_rate = (float)(RELAXATION_RATE * sound / support);
     model->viscosity = (float)(2 * settings->viscosity / support);
-    model->calming = (float)(settings->artificial_viscosity * sound / 2);
+    model->half_alpha_c = (float)(settings->artificial_viscosity * sound / 2);
     model->slip = viscosity > 0 ? (float)((artificial - settings->viscosity) / viscosity) : 1;
     model->density = (float)settings->density;
     model->sound_square = (float)(sound * sound);
@@ -251,13 +252,13 @@ static tr_status seed_particles(tr_stage *stage, tr_fluid *fluid) {
             tr_seeds_locate(fluid->seeds, row, p);
             for (int axis = 0; axis < 3; axis++)
                 p[axis] = tr_clamp(p[axis], model->low[axis], model->high[axis]);
-            particle->velocity = tr_fluid_of(tr_seeds_velocity(fluid->seeds, row));
+            particle->velocity = tr_float3_narrowed(tr_seeds_velocity(fluid->seeds, row));
             particle->weight = (float)(weight * fluid_volume);
         } else {
-            const uint32_t grip = row - model->fluid_count;
-            memcpy(p, bodies->grips[grip].position, sizeof states[row].position);
-            particle->velocity = bodies->grips[grip].velocity;
-            particle->weight = (float)(weight * bodies->all[bodies->owners[grip]].volume);
+            const uint32_t index = row - model->fluid_count;
+            memcpy(p, bodies->particles[index].position, sizeof states[row].position);
+            particle->velocity = bodies->particles[index].velocity;
+            particle->weight = (float)(weight * bodies->all[bodies->owners[index]].volume);
         }
         const double head = surface + tr_double3_dot(fluid->world.gravity, tr_double3_from(p));
         particle->place = tr_fluid_place(model, p[0], p[1], p[2]);
@@ -270,18 +271,19 @@ static tr_status seed_particles(tr_stage *stage, tr_fluid *fluid) {
 static tr_status make_buffers(tr_stage *stage, tr_fluid *fluid) {
     tr_context *context = &stage->context;
     const int64_t bytes = fluid->model.count * (int64_t)sizeof(tr_fluid_particle);
-    const int64_t grips = fluid->bodies.grip_count;
+    const int64_t body_particles = fluid->bodies.particle_count;
     TR_TRY(tr_buffer_create(context, fluid->arena, bytes, &fluid->particles));
     TR_TRY(tr_buffer_create(context, fluid->arena, bytes, &fluid->states));
     TR_TRY(tr_buffer_create(context, fluid->arena, bytes, &fluid->spare));
     if (!tr_on_opencl(context))
         return TR_OK;
     if (fluid->bodies.count > 0)
-        TR_TRY(tr_buffer_create_from(context, fluid->arena, fluid->bodies.grips,
-                                     grips * (int64_t)sizeof(tr_fluid_grip), &fluid->grips));
+        TR_TRY(tr_buffer_create_from(context, fluid->arena, fluid->bodies.particles,
+                                     body_particles * (int64_t)sizeof(tr_body_particle),
+                                     &fluid->body_particles));
     if (fluid->bodies.count > 1)
         TR_TRY(tr_buffer_create_from(context, fluid->arena, fluid->bodies.owners,
-                                     grips * (int64_t)sizeof(uint32_t), &fluid->owners));
+                                     body_particles * (int64_t)sizeof(uint32_t), &fluid->owners));
     TR_TRY(tr_buffer_create(context, fluid->arena, sizeof(uint32_t), &fluid->speed_bits));
     return tr_program_get(context, &tr_fluid_source, &fluid->program, TR_NO_OPTIONS);
 }
@@ -289,7 +291,8 @@ static tr_status make_buffers(tr_stage *stage, tr_fluid *fluid) {
 tr_status tr_fluid_set_up(tr_stage *stage, tr_fluid *fluid) {
     const tr_fluid_settings *settings = stage->settings;
     tr_arena_clear(fluid->arena);
-    *fluid = (tr_fluid){fluid->arena, .world.gravity = fluid->world.gravity, .travel = INFINITY};
+    *fluid = (tr_fluid){fluid->arena, .world.gravity = fluid->world.gravity,
+                        .displacement_bound = INFINITY};
     TR_TRY(load_seeds(stage, fluid));
     const tr_bounds box = find_box(stage, fluid);
     TR_TRY(remove_overlaps(stage, fluid, &box));
