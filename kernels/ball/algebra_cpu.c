@@ -2,15 +2,15 @@
 
 #include "kernels/common/simd.h"
 
-enum { STRANDS = 16, VECTORS = STRANDS / TR_DOUBLE_LANES }; // partial sums
+enum { PARTIAL_SUMS = 16, VECTORS = PARTIAL_SUMS / TR_DOUBLE_LANES };
 
 // The dot product of a and b, or of a - b with itself.
 TR_INLINE double sum_products(const double *a, const double *b, int length, bool of_difference) {
     double total = 0;
     int i = 0;
-    if (length >= STRANDS) {
+    if (length >= PARTIAL_SUMS) {
         tr_doubles sums[VECTORS] = {0};
-        for (; i + STRANDS <= length; i += STRANDS) {
+        for (; i + PARTIAL_SUMS <= length; i += PARTIAL_SUMS) {
             for (int k = 0; k < VECTORS; k++) {
                 const tr_doubles x = tr_doubles_load(a + i + k * TR_DOUBLE_LANES);
                 const tr_doubles y = tr_doubles_load(b + i + k * TR_DOUBLE_LANES);
@@ -19,7 +19,7 @@ TR_INLINE double sum_products(const double *a, const double *b, int length, bool
         }
         for (int k = 0; k < VECTORS / 2; k++)
             sums[k] += sums[k + VECTORS / 2];
-        for (int strand = 0; strand < STRANDS / 2; strand++)
+        for (int strand = 0; strand < PARTIAL_SUMS / 2; strand++)
             total += sums[strand / TR_DOUBLE_LANES][strand % TR_DOUBLE_LANES];
     }
     for (; i < length; i++)

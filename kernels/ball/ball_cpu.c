@@ -68,7 +68,7 @@ TR_INLINE tr_words leading_bytes(size_t bytes) {
 DEFINE_SQUARES(float, tr_floats, TR_FLOAT_LANES)
 DEFINE_SQUARES(double, tr_doubles, TR_DOUBLE_LANES)
 
-TR_INLINE void measure_narrow(const tr_sieve_arrays *arrays, int dimensions, int64_t first,
+TR_INLINE void measure_narrow(const tr_filter_arrays *arrays, int dimensions, int64_t first,
                               int rows, float *squares) {
     if (arrays->is_single)
         narrow_float((const float *)arrays->positions + first * dimensions, arrays->center,
@@ -78,12 +78,12 @@ TR_INLINE void measure_narrow(const tr_sieve_arrays *arrays, int dimensions, int
                       dimensions, rows, squares);
 }
 
-// A row that is skipped gets a square that no limit suspects. Returns how many are.
-static uint32_t measure_wide(tr_slice slice, const tr_sieve_arrays *arrays, int first, int rows,
+// A row that is skipped gets a square that is below every limit. Returns how many are.
+static uint32_t measure_wide(tr_slice slice, const tr_filter_arrays *arrays, int first, int rows,
                              float *restrict squares) {
     uint32_t skipped = 0;
     for (int i = 0; i < rows; i++) {
-        if (tr_slice_skips(slice, arrays->marks, arrays->limits, first + i)) {
+        if (tr_slice_skips(slice, arrays->cache, arrays->limits, first + i)) {
             squares[i] = -INFINITY;
             skipped++;
             continue;
@@ -93,15 +93,15 @@ static uint32_t measure_wide(tr_slice slice, const tr_sieve_arrays *arrays, int 
                                                     arrays->center, slice.dimensions)
                                        : wide_double((const double *)arrays->positions + start,
                                                      arrays->center, slice.dimensions);
-        if (slice.writes_marks)
-            arrays->marks[first + i] = (tr_mark){squares[i], slice.viewpoint};
+        if (slice.writes_cache)
+            arrays->cache[first + i] = (tr_cached_distance){squares[i], slice.center_index};
     }
     return skipped;
 }
 
-static uint32_t measure(tr_slice slice, const tr_sieve_arrays *arrays, int first, int rows,
+static uint32_t measure(tr_slice slice, const tr_filter_arrays *arrays, int first, int rows,
                         float *squares) {
-    switch (slice.reads_marks || slice.writes_marks ? 0 : slice.dimensions) {
+    switch (slice.reads_cache || slice.writes_cache ? 0 : slice.dimensions) {
     case 1:
         measure_narrow(arrays, 1, slice.first + first, rows, squares);
         return 0;
@@ -120,7 +120,8 @@ static uint32_t measure(tr_slice slice, const tr_sieve_arrays *arrays, int first
 }
 
 // `squares` has room for whole steps.
-static uint32_t list(tr_slice slice, float *squares, int first, int rows, tr_suspect *suspects) {
+static uint32_t list(tr_slice slice, float *squares, int first, int rows,
+                     tr_candidate *candidates) {
     uint32_t count = 0;
     for (int i = rows; i % STEP != 0; i++)
         squares[i] = -INFINITY;
@@ -130,8 +131,8 @@ static uint32_t list(tr_slice slice, float *squares, int first, int rows, tr_sus
         if (!tr_longs_any((tr_longs)~near))
             continue;
         for (int i = start; i < start + STEP; i++) { // without a branch to mispredict
-            suspects[count] = (tr_suspect){squares[i], (uint32_t)(first + i)};
-            count += tr_slice_suspects(slice, squares[i]);
+            candidates[count] = (tr_candidate){squares[i], (uint32_t)(first + i)};
+            count += tr_slice_is_candidate(slice, squares[i]);
         }
     }
     return count;
@@ -150,7 +151,7 @@ TR_INLINE tr_floats blend_axis(const float *values) {
     return tr_floats_choose(in_third, tr_floats_load(values + 2 * TR_FLOAT_LANES), first_two);
 }
 
-// Whether a step of float32 rows in 3-D, the commonest input, has no suspect.
+// Whether a step of float32 rows in 3-D, the commonest input, has no candidate.
 TR_INLINE bool is_clear(const float *positions, const float center[3], float limit) {
     tr_ints near = ~(tr_ints){0};
     for (int i = 0; i < 3 * STEP; i += 3 * TR_FLOAT_LANES) {
@@ -162,8 +163,8 @@ TR_INLINE bool is_clear(const float *positions, const float center[3], float lim
     return !tr_longs_any((tr_longs)~near);
 }
 
-static uint32_t list_screened(tr_slice slice, const tr_sieve_arrays *arrays, int first,
-                              tr_suspect *suspects) {
+static uint32_t list_screened(tr_slice slice, const tr_filter_arrays *arrays, int first,
+                              tr_candidate *candidates) {
     const float *positions = (const float *)arrays->positions + 3 * (slice.first + first);
     float center[3], squares[STEP];
     uint32_t count = 0;
@@ -173,34 +174,34 @@ static uint32_t list_screened(tr_slice slice, const tr_sieve_arrays *arrays, int
         if (is_clear(positions + 3 * start, center, slice.limit))
             continue;
         narrow_float(positions + 3 * start, center, 3, STEP, squares);
-        count += list(slice, squares, first + start, STEP, suspects + count);
+        count += list(slice, squares, first + start, STEP, candidates + count);
     }
     return count;
 }
 
-static tr_sieve_counts sieve(tr_slice slice, const tr_sieve_arrays *arrays, int threads) {
+static tr_filter_counts filter(tr_slice slice, const tr_filter_arrays *arrays, int threads) {
     const int block = slice.dimensions < 256 ? BLOCK : BLOCK / 16; // wide rows come few to a batch
     const bool is_large = (int64_t)slice.rows * slice.dimensions >= LEAST_PARALLEL_VALUES;
     const bool is_screened =
-        slice.dimensions == 3 && arrays->is_single && !slice.reads_marks && !slice.writes_marks;
+        slice.dimensions == 3 && arrays->is_single && !slice.reads_cache && !slice.writes_cache;
     uint32_t listed = 0, skipped = 0;
 #pragma omp parallel for num_threads(threads) reduction(+ : skipped) if (is_large)
     for (int first = 0; first < slice.rows; first += block) {
         const int rows = slice.rows - first < block ? slice.rows - first : block;
         float squares[BLOCK];
-        tr_suspect suspects[BLOCK];
+        tr_candidate candidates[BLOCK];
         uint32_t count;
         if (is_screened && rows == BLOCK) {
-            count = list_screened(slice, arrays, first, suspects);
+            count = list_screened(slice, arrays, first, candidates);
         } else {
             skipped += measure(slice, arrays, first, rows, squares);
-            count = list(slice, squares, first, rows, suspects);
+            count = list(slice, squares, first, rows, candidates);
         }
         if (count > 0)
-            memcpy(arrays->suspects + __atomic_fetch_add(&listed, count, __ATOMIC_RELAXED),
-                   suspects, count * sizeof *suspects);
+            memcpy(arrays->candidates + __atomic_fetch_add(&listed, count, __ATOMIC_RELAXED),
+                   candidates, count * sizeof *candidates);
     }
-    return (tr_sieve_counts){listed, skipped};
+    return (tr_filter_counts){listed, skipped};
 }
 
-const tr_ball_kernels TR_SIMD_NAME(tr_ball_kernels) = {sieve};
+const tr_ball_kernels TR_SIMD_NAME(tr_ball_kernels) = {filter};

@@ -2,10 +2,10 @@
 #include "kernels/ball/ball_groups_math.h"
 
 // Most rows may be listed, and most may be of one group, so neither costs a global atomic each.
-TR_KERNEL void sieve_groups(const __global uchar *positions, const __global uchar *labels,
-                            tr_group_slice slice, const __global uint *table,
-                            const __global double *records, __global uint *tallies,
-                            __global uint *list, __global uint *list_count) {
+TR_KERNEL void filter_groups(const __global uchar *positions, const __global uchar *labels,
+                             tr_group_slice slice, const __global uint *table,
+                             const __global double *records, __global uint *tallies,
+                             __global uint *list, __global uint *list_count) {
     __local uint listed, start;
     const uint me = get_local_id(0), first = get_group_id(0) * TR_GROUP * TR_RUN + me;
     if (me == 0)
@@ -15,15 +15,15 @@ TR_KERNEL void sieve_groups(const __global uchar *positions, const __global ucha
     uint flags = 0, streak = 0;
     int streak_record = 0;
     for (uint i = 0; i < TR_RUN && first + i * TR_GROUP < slice.rows; i++) {
-        const int verdict = tr_group_judge(slice, positions, labels, table, records,
-                                           slice.first + first + i * TR_GROUP);
-        flags |= (uint)(verdict == TR_ROW_LISTED) << i;
-        if (verdict < 0)
+        const int outcome = tr_group_classify(slice, positions, labels, table, records,
+                                              slice.first + first + i * TR_GROUP);
+        flags |= (uint)(outcome == TR_ROW_LISTED) << i;
+        if (outcome < 0)
             continue;
-        if (verdict != streak_record && streak > 0)
+        if (outcome != streak_record && streak > 0)
             atomic_add(&tallies[streak_record], streak);
-        streak = verdict == streak_record ? streak + 1 : 1;
-        streak_record = verdict;
+        streak = outcome == streak_record ? streak + 1 : 1;
+        streak_record = outcome;
     }
     if (streak > 0)
         atomic_add(&tallies[streak_record], streak);

@@ -14,7 +14,7 @@ typedef struct {
 
 typedef struct {
     // Returns the length of the list.
-    uint32_t (*sieve)(tr_group_slice slice, const tr_group_arrays *arrays, int threads);
+    uint32_t (*filter)(tr_group_slice slice, const tr_group_arrays *arrays, int threads);
 } tr_ball_groups_kernels;
 
 TR_SIMD_DECLARE(tr_ball_groups_kernels);

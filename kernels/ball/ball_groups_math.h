@@ -1,4 +1,4 @@
-// The sieve for a ball to each label: lets go of the rows that are well inside their group's ball.
+// The filter for a ball to each label: lets go of the rows that are well inside their group's ball.
 #pragma once
 
 #include "kernels/common/column_math.h"
@@ -27,7 +27,7 @@ TR_MATH double tr_image_near(double x, double anchor, double period) {
                : x;
 }
 
-TR_MATH bool tr_is_astray(double x, double period) {
+TR_MATH bool tr_is_outside_box(double x, double period) {
     return period > 0 && fabs(x - period / 2) > 1.01 * period;
 }
 
@@ -44,7 +44,7 @@ typedef struct {
     int32_t rows, dimensions, position_type, label_type;
     int32_t record_doubles, center_at; // the length of a record, and where its centre starts
     int32_t table_bits;
-    int32_t lists_strangers; // rows whose label has no record
+    int32_t lists_unknown; // rows whose label has no record
 } tr_group_slice;
 
 TR_MATH const TR_GLOBAL tr_group_head *tr_group_at(const TR_GLOBAL double *records,
@@ -66,14 +66,14 @@ enum { TR_ROW_IGNORED = -2, TR_ROW_LISTED = -1 };
 
 TR_MATH double tr_axis_square(double x, double anchor, double period, double center) {
     const double difference = tr_image_near(x, anchor, period) - center;
-    return tr_is_astray(x, period) ? INFINITY : difference * difference;
+    return tr_is_outside_box(x, period) ? INFINITY : difference * difference;
 }
 
-// One of the two verdicts above, or the record of the group that lets the row go. Anything amiss is
+// One of the two outcomes above, or the record of the group that lets the row go. Anything amiss is
 // listed, for the host to report.
-TR_MATH int32_t tr_group_judge(tr_group_slice slice, const TR_GLOBAL void *positions,
-                               const TR_GLOBAL void *labels, const TR_GLOBAL uint32_t *table,
-                               const TR_GLOBAL double *records, int64_t row) {
+TR_MATH int32_t tr_group_classify(tr_group_slice slice, const TR_GLOBAL void *positions,
+                                  const TR_GLOBAL void *labels, const TR_GLOBAL uint32_t *table,
+                                  const TR_GLOBAL double *records, int64_t row) {
     uint64_t label = 0;
     const tr_labelling labelling = tr_label_load((tr_type)slice.label_type, labels, row, &label);
     if (labelling != TR_LABELLED)
@@ -83,7 +83,7 @@ TR_MATH int32_t tr_group_judge(tr_group_slice slice, const TR_GLOBAL void *posit
             table[tr_group_find(table, slice.table_bits, records, slice.record_doubles, label)] -
         1;
     if (index < 0)
-        return slice.lists_strangers ? TR_ROW_LISTED : TR_ROW_IGNORED;
+        return slice.lists_unknown ? TR_ROW_LISTED : TR_ROW_IGNORED;
 
     const TR_GLOBAL tr_group_head *group = tr_group_at(records, slice.record_doubles, index);
     const TR_GLOBAL double *center = (const TR_GLOBAL double *)group + slice.center_at;

@@ -7,25 +7,25 @@ enum { GROUP = TR_SEARCH_GROUP };
 
 typedef struct {
     double along[3][GROUP], across[3][GROUP], axes[3][3][GROUP];
-} spread_group;
+} covariance_group;
 
-TR_INLINE tr_spread load_spread(const spread_group *group, int member) {
-    tr_spread spread;
+TR_INLINE tr_covariance load_covariance(const covariance_group *group, int member) {
+    tr_covariance covariance;
     for (int i = 0; i < 3; i++) {
-        spread.along[i] = group->along[i][member];
-        spread.across[i] = group->across[i][member];
+        covariance.along[i] = group->along[i][member];
+        covariance.across[i] = group->across[i][member];
         for (int j = 0; j < 3; j++)
-            spread.axes[i][j] = group->axes[i][j][member];
+            covariance.axes[i][j] = group->axes[i][j][member];
     }
-    return spread;
+    return covariance;
 }
 
-TR_INLINE void store_spread(spread_group *group, int member, tr_spread spread) {
+TR_INLINE void store_covariance(covariance_group *group, int member, tr_covariance covariance) {
     for (int i = 0; i < 3; i++) {
-        group->along[i][member] = spread.along[i];
-        group->across[i][member] = spread.across[i];
+        group->along[i][member] = covariance.along[i];
+        group->across[i][member] = covariance.across[i];
         for (int j = 0; j < 3; j++)
-            group->axes[i][j][member] = spread.axes[i][j];
+            group->axes[i][j][member] = covariance.axes[i][j];
     }
 }
 
@@ -61,100 +61,100 @@ TR_INLINE void add_found(const tr_search *search, double square, bool wraps, tr_
     *moments = sums;
 }
 
-static void add_lot(const tr_search *search, double square, tr_moments *moments) {
+static void add_chunk(const tr_search *search, double square, tr_moments *moments) {
     if (search->wraps)
         add_found(search, square, true, moments);
     else
         add_found(search, square, false, moments);
 }
 
-// False if the ball turns out to hold a crowd.
+// False if the ball turns out to be dense.
 static bool add_few(tr_search *search, double square, tr_moments *moments) {
     do
-        add_lot(search, square, moments);
-    while (moments->count <= TR_CROWD && tr_search_more(search));
-    return moments->count <= TR_CROWD;
+        add_chunk(search, square, moments);
+    while (moments->count <= TR_DENSE_POINTS && tr_search_more(search));
+    return moments->count <= TR_DENSE_POINTS;
 }
 
-static void add_crowd(tr_search *search, const tr_node_moments *nodes, uint32_t slot, double square,
+static void add_dense(tr_search *search, const tr_node_moments *nodes, uint32_t slot, double square,
                       tr_moments *moments) {
     const tr_tree_view *tree = &search->tree;
-    tr_search_aim(search, slot, square);
+    tr_search_set_ball(search, slot, square);
     for (tr_walk walk = tr_walk_all(tree); walk.leaf < walk.end;) {
         uint32_t leaves[TR_SHORTLIST];
         int count = 0;
-        for (; count <= TR_SHORTLIST - TR_TWIG &&
-               tr_crowd_seek(&walk, tree, nodes, &search->center, square, moments);
+        for (; count <= TR_SHORTLIST - TR_SUBTREE &&
+               tr_dense_seek(&walk, tree, nodes, &search->center, square, moments);
              tr_walk_skip(&walk))
-            count += tr_list_twig(tree, walk, &search->center, square, leaves + count);
+            count += tr_list_subtree(tree, walk, &search->center, square, leaves + count);
         tr_search_leaves(search, leaves, count);
-        add_lot(search, square, moments);
+        add_chunk(search, square, moments);
     }
 }
 
-static tr_spread find_spread(const tr_question_view *questions, const tr_node_moments *nodes,
-                             tr_search *search, uint32_t slot) {
-    if (questions->nearest > 0)
-        questions->squares[slot] = tr_search_nearest(search, slot, questions->nearest);
-    const double square = questions->squares[slot];
+static tr_covariance find_covariance(const tr_query_view *queries, const tr_node_moments *nodes,
+                                     tr_search *search, uint32_t slot) {
+    if (queries->nearest > 0)
+        queries->squares[slot] = tr_search_nearest(search, slot, queries->nearest);
+    const double square = queries->squares[slot];
     if (isinf(square))
-        return (tr_spread){0};
-    const bool is_crowd = tr_is_surely_crowd(&search->tree, slot, square);
-    if (questions->nearest == 0 && !is_crowd)
+        return (tr_covariance){0};
+    const bool is_dense = tr_is_surely_dense(&search->tree, slot, square);
+    if (queries->nearest == 0 && !is_dense)
         tr_search_within(search, slot, square);
 
     tr_moments moments = tr_moments_start(square, 0);
-    if (!is_crowd && add_few(search, square, &moments)) {
+    if (!is_dense && add_few(search, square, &moments)) {
         if (tr_moments_restart(&moments, square)) {
             tr_search_within(search, slot, square);
             add_few(search, square, &moments);
         }
     } else {
         moments = tr_moments_start(square, search->tree.space.count);
-        add_crowd(search, nodes, slot, square, &moments);
+        add_dense(search, nodes, slot, square, &moments);
         if (tr_moments_restart(&moments, square))
-            add_crowd(search, nodes, slot, square, &moments);
+            add_dense(search, nodes, slot, square, &moments);
     }
-    return tr_moments_spread(&moments);
+    return tr_moments_covariance(&moments);
 }
 
-static void answer_group(const tr_question_view *questions, const tr_node_moments *nodes,
-                         tr_search *search, uint32_t first) {
-    spread_group group;
+static void query_group(const tr_query_view *queries, const tr_node_moments *nodes,
+                        tr_search *search, uint32_t first) {
+    covariance_group group;
     uint32_t slots[GROUP];
     int count = 0;
-    for (uint32_t slot = first; slot < first + GROUP && slot < questions->end; slot++) {
-        if (questions->is_asked[slot]) {
-            store_spread(&group, count, find_spread(questions, nodes, search, slot));
+    for (uint32_t slot = first; slot < first + GROUP && slot < queries->end; slot++) {
+        if (queries->is_active[slot]) {
+            store_covariance(&group, count, find_covariance(queries, nodes, search, slot));
             slots[count++] = slot;
         }
     }
-    for (int turn = 0; turn < 3 * TR_JACOBI_SWEEPS; turn++)
+    for (int turn = 0; turn < 3 * TR_JACOBI_CYCLES; turn++)
         for (int i = 0; i < count; i++)
-            store_spread(&group, i, tr_spread_rotate(load_spread(&group, i)));
+            store_covariance(&group, i, tr_jacobi_rotate(load_covariance(&group, i)));
     for (int i = 0; i < count; i++) {
-        const tr_spread spread = load_spread(&group, i);
-        ((tr_features *)questions->answers)[slots[i]] = tr_spread_features(&spread);
+        const tr_covariance covariance = load_covariance(&group, i);
+        ((tr_features *)queries->results)[slots[i]] = tr_covariance_features(&covariance);
     }
 }
 
 static void measure_nodes(const tr_tree_view *tree, tr_node_moments *nodes, int threads) {
     const uint32_t leaves = tr_leaves_for(tree->space.count);
-    for (uint32_t size = TR_TWIG; size <= leaves; size *= 2) {
-#pragma omp parallel for num_threads(threads) if (size == TR_TWIG)
+    for (uint32_t size = TR_SUBTREE; size <= leaves; size *= 2) {
+#pragma omp parallel for num_threads(threads) if (size == TR_SUBTREE)
         for (uint32_t node = 0; node < leaves / size; node++)
             tr_measure_node(tree, node * size, size, nodes);
     }
 }
 
-static void find(const tr_question_view *questions, const tr_node_moments *nodes) {
-#pragma omp parallel num_threads(questions->threads)
+static void find(const tr_query_view *queries, const tr_node_moments *nodes) {
+#pragma omp parallel num_threads(queries->threads)
     {
         tr_search search;
-        tr_search_open(&search, &questions->tree);
+        tr_search_open(&search, &queries->tree);
 #pragma omp for schedule(dynamic, TR_SEARCH_SHARE / GROUP)
-        for (uint32_t first = questions->first; first < questions->end; first += GROUP)
-            answer_group(questions, nodes, &search, first);
+        for (uint32_t first = queries->first; first < queries->end; first += GROUP)
+            query_group(queries, nodes, &search, first);
     }
 }
 

@@ -5,7 +5,7 @@
 
 typedef struct {
     void (*measure_nodes)(const tr_tree_view *tree, tr_node_moments *nodes, int threads);
-    void (*find)(const tr_question_view *questions, const tr_node_moments *nodes);
+    void (*find)(const tr_query_view *queries, const tr_node_moments *nodes);
 } tr_feature_kernels;
 
 TR_SIMD_DECLARE(tr_feature_kernels);

@@ -1,10 +1,11 @@
-// Shape features from the covariance of a neighbourhood. Its moments are summed exactly, and the
-// rest takes only + - * / and sqrt, so the bits are the same on every device and in any row order.
+// Shape features (Westin and others 1997) and normals (Hoppe and others 1992) from the covariance
+// of a neighbourhood. Its moments are summed exactly, and the rest takes only + - * / and sqrt, so
+// the bits are the same on every device and in any row order.
 #pragma once
 
 #include "kernels/neighbors/sums_math.h"
 
-enum { TR_JACOBI_SWEEPS = 4 };
+enum { TR_JACOBI_CYCLES = 4 };
 
 typedef struct {
     float linearity, planarity, sphericity, normal[3];
@@ -46,39 +47,39 @@ TR_MATH bool tr_moments_restart(tr_moments *moments, double square) {
 // A symmetric matrix, and the axes that it is expressed in. `across[i]` joins axis i with the next.
 typedef struct {
     double along[3], across[3], axes[3][3];
-} tr_spread;
+} tr_covariance;
 
 // The covariance, scaled to a trace of 1; or zero if the points are all in one place.
-TR_MATH tr_spread tr_moments_spread(const tr_moments *moments) {
-    tr_spread spread = {.axes = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+TR_MATH tr_covariance tr_moments_covariance(const tr_moments *moments) {
+    tr_covariance covariance = {.axes = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
     const double share = 1.0 / moments->count;
     double sums[3];
     TR_FOR_AXES (axis)
         sums[axis] = tr_sum_value(moments->first[axis], moments->first_bias);
     TR_FOR_AXES (axis) {
         const double mean = sums[axis] * share;
-        spread.along[axis] =
+        covariance.along[axis] =
             tr_sum_value(moments->second[axis], moments->second_bias) - mean * sums[axis];
-        spread.across[axis] = tr_sum_value(moments->second[3 + axis], moments->second_bias) -
-                              mean * sums[axis == 2 ? 0 : axis + 1];
+        covariance.across[axis] = tr_sum_value(moments->second[3 + axis], moments->second_bias) -
+                                  mean * sums[axis == 2 ? 0 : axis + 1];
     }
-    const double trace = spread.along[0] + spread.along[1] + spread.along[2];
+    const double trace = covariance.along[0] + covariance.along[1] + covariance.along[2];
     const double scale = trace > 1e-300 ? 1 / trace : 0;
     TR_FOR_AXES (axis) {
-        spread.along[axis] *= scale;
-        spread.across[axis] *= scale;
+        covariance.along[axis] *= scale;
+        covariance.across[axis] *= scale;
     }
-    return spread;
+    return covariance;
 }
 
-// A Jacobi rotation that parts axes 0 and 1. The axes then move round by one, so that three calls
-// make a sweep.
-TR_MATH tr_spread tr_spread_rotate(tr_spread old) {
+// A rotation of Jacobi's (1846) eigenvalue method that parts axes 0 and 1. The axes then move round
+// by one, so that three calls make a cycle.
+TR_MATH tr_covariance tr_jacobi_rotate(tr_covariance old) {
     const double joint = old.across[0], gap = (old.along[1] - old.along[0]) / 2;
     const double run = fabs(gap) + sqrt(gap * gap + joint * joint) + 1e-150;
     const double tangent = (gap < 0 ? -joint : joint) / run;
     const double cosine = 1 / sqrt(1 + tangent * tangent), sine = tangent * cosine;
-    tr_spread turned = {
+    tr_covariance turned = {
         .along = {old.along[1] + tangent * joint, old.along[2], old.along[0] - tangent * joint},
         .across = {sine * old.across[2] + cosine * old.across[1],
                    cosine * old.across[2] - sine * old.across[1], 0}};
@@ -90,18 +91,18 @@ TR_MATH tr_spread tr_spread_rotate(tr_spread old) {
     return turned;
 }
 
-// Once the spread is diagonal.
-TR_MATH tr_features tr_spread_features(const tr_spread *spread) {
+// Once the covariance is diagonal.
+TR_MATH tr_features tr_covariance_features(const tr_covariance *covariance) {
     double values[3], normal[3];
     TR_FOR_AXES (axis) // what is left of 0 by the rounding of the terms
-        values[axis] = spread->along[axis] > 1e-12 ? spread->along[axis] : 0;
+        values[axis] = covariance->along[axis] > 1e-12 ? covariance->along[axis] : 0;
     const double lower = tr_lesser(values[0], values[1]), upper = tr_greater(values[0], values[1]);
     const double least = tr_lesser(lower, values[2]), most = tr_greater(upper, values[2]);
     const double middle = tr_greater(lower, tr_lesser(upper, values[2]));
     TR_FOR_AXES (i)
-        normal[i] = values[2] == least   ? spread->axes[2][i]
-                    : values[1] == least ? spread->axes[1][i]
-                                         : spread->axes[0][i];
+        normal[i] = values[2] == least   ? covariance->axes[2][i]
+                    : values[1] == least ? covariance->axes[1][i]
+                                         : covariance->axes[0][i];
     const double leading = normal[2] != 0 ? normal[2] : normal[1] != 0 ? normal[1] : normal[0];
     const double sign = most == 0 ? 0 : leading < 0 ? -1 : 1;
     tr_features features = {.linearity = (float)(most - middle),

@@ -1,6 +1,6 @@
 #include "kernels/neighbors/groups_math.h"
 
-TR_KERNEL void plant_forest(uint count, __global uint *parents) {
+TR_KERNEL void make_sets(uint count, __global uint *parents) {
     const uint slot = get_global_id(0);
     if (slot < count)
         parents[slot] = slot;
@@ -19,7 +19,7 @@ TR_KERNEL void link_slots(TR_TREE_PARAMETERS, uint first, uint end, double squar
         bool has_linked = false;
         for (uint other = start; other < min(start + TR_LEAF, slot); other++) {
             if (tr_tree_square(&tree, point.low, other) <= square) {
-                tr_forest_link(parents, slot, other);
+                tr_union_find_join(parents, slot, other);
                 has_linked = true;
             }
         }

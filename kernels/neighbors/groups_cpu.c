@@ -37,7 +37,7 @@ static bool link_leaves(const linker *work, uint32_t leaf, uint32_t other, bool 
         const uint32_t a = leaf * TR_LEAF + pairs[i] / TR_LEAF,
                        b = other * TR_LEAF + pairs[i] % TR_LEAF;
         if (TR_PARENT_LOAD(parents + a) != TR_PARENT_LOAD(parents + b))
-            tr_forest_link(parents, a, b);
+            tr_union_find_join(parents, a, b);
     }
     return kept > 0;
 }
@@ -71,8 +71,8 @@ static void link_leaf(const linker *work, uint32_t leaf) {
 
     bool is_joined = true;
     for (uint32_t slot = first + 1; slot < first + TR_LEAF && slot < tree->space.count; slot++)
-        is_joined = is_joined &&
-                    tr_forest_root(work->parents, slot) == tr_forest_root(work->parents, first);
+        is_joined = is_joined && tr_union_find_root(work->parents, slot) ==
+                                     tr_union_find_root(work->parents, first);
     if (is_joined) {
         link_joined_leaf(work, leaf, &box, wraps);
         return;

@@ -1,5 +1,5 @@
-// Friends-of-friends on a forest that all threads share, with no locks. Each slot has a parent that
-// is no later than itself, and a root is its own parent.
+// Friends-of-friends (Davis and others 1985) by a lock-free union-find (Anderson and Woll 1991).
+// Each slot has a parent that is no later than itself, and a root is its own parent.
 //
 // Each point links itself to the earlier points within the distance. A node is *tight* if it is no
 // wider than that. Its points are bound to end up in one group, so one link serves for them all,
@@ -19,7 +19,7 @@
 #endif
 
 // Shortens the path on the way. Any ancestor is as good a parent as another, so races do no harm.
-TR_MATH uint32_t tr_forest_root(TR_GLOBAL uint32_t *parents, uint32_t slot) {
+TR_MATH uint32_t tr_union_find_root(TR_GLOBAL uint32_t *parents, uint32_t slot) {
     uint32_t parent = TR_PARENT_LOAD(parents + slot);
     for (uint32_t above; (above = TR_PARENT_LOAD(parents + parent)) != parent; parent = above) {
         TR_PARENT_LOWER(parents + slot, above);
@@ -28,10 +28,10 @@ TR_MATH uint32_t tr_forest_root(TR_GLOBAL uint32_t *parents, uint32_t slot) {
     return parent;
 }
 
-TR_MATH void tr_forest_link(TR_GLOBAL uint32_t *parents, uint32_t a, uint32_t b) {
+TR_MATH void tr_union_find_join(TR_GLOBAL uint32_t *parents, uint32_t a, uint32_t b) {
     for (;;) {
-        a = tr_forest_root(parents, a);
-        b = tr_forest_root(parents, b);
+        a = tr_union_find_root(parents, a);
+        b = tr_union_find_root(parents, b);
         const uint32_t later = a > b ? a : b, earlier = a > b ? b : a;
         if (a == b || TR_PARENT_SWAP(parents + later, later, earlier) == later)
             return;
@@ -59,7 +59,8 @@ TR_MATH bool tr_link_walk_seek(tr_link_walk *links, const tr_tree_view *tree, co
         bool skips = tr_gap_square(&tree->space, box, node) > square;
         if (!skips && walk->leaf >= links->tight_end && tr_is_tight(node, square)) {
             links->tight_end = walk->leaf + walk->size;
-            skips = tr_forest_root(parents, slot) == tr_forest_root(parents, walk->leaf * TR_LEAF);
+            skips = tr_union_find_root(parents, slot) ==
+                    tr_union_find_root(parents, walk->leaf * TR_LEAF);
         }
         if (skips)
             tr_walk_skip(walk);

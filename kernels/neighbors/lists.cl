@@ -26,12 +26,12 @@ TR_KERNEL void list_neighbors(TR_TREE_PARAMETERS, uint first, double square,
     counts[point] = count;
 }
 
-// `is_asked` is null when every slot is.
+// `is_active` is null when every slot is.
 TR_KERNEL void find_kth_squares(TR_TREE_PARAMETERS, uint first, uint end, uint k,
-                                const __global uchar *is_asked, __global double *heaps,
+                                const __global uchar *is_active, __global double *heaps,
                                 __global double *squares) {
     const tr_tree_view tree = TR_TREE_VIEW;
     const uint item = get_global_id(0), slot = first + item;
-    if (slot < end && (!is_asked || is_asked[slot]))
+    if (slot < end && (!is_active || is_active[slot]))
         squares[slot] = tr_tree_kth_square(&tree, slot, k, heaps + item, end - first);
 }

@@ -44,14 +44,14 @@ static int64_t list_neighbors(const tr_tree_view *tree, double square, const dou
 }
 
 static void find_kth_squares(const tr_tree_view *tree, uint32_t first, uint32_t end, int k,
-                             const uint8_t *is_asked, double *squares, int threads) {
+                             const uint8_t *is_active, double *squares, int threads) {
 #pragma omp parallel num_threads(threads)
     {
         tr_search search;
         tr_search_open(&search, tree);
 #pragma omp for schedule(dynamic, TR_SEARCH_SHARE)
         for (uint32_t slot = first; slot < end; slot++)
-            if (!is_asked || is_asked[slot])
+            if (!is_active || is_active[slot])
                 squares[slot] = tr_search_nearest(&search, slot, k);
     }
 }

@@ -1,20 +1,21 @@
-// Moments of a *crowd*: a ball with so many points that visiting each, for each of them, would take
-// quadratic time. Nodes that lie wholly in the ball are added at once, from moments made
+// Moments of a *dense ball*: one with so many points that visiting each, for each of them, would
+// take quadratic time. Nodes that lie wholly in the ball are added at once, from moments made
 // beforehand. Those are rounded, so here the last bit of a feature can depend on how the tree was
 // cut.
 #pragma once
 
 #include "kernels/neighbors/features_math.h"
 
-enum { TR_CROWD = 4096 }; // a crowd has more points than this
+enum { TR_DENSE_POINTS = 4096 }; // a dense ball has more points than this
 
-// As in tr_moments, but about the low corner of the node's box. Nodes from a twig up have them.
+// As in tr_moments, but about the low corner of the node's box. Nodes from a subtree of TR_SUBTREE
+// leaves up have them.
 typedef struct {
     double first[3], second[6];
 } tr_node_moments;
 
 TR_MATH uint32_t tr_moments_index(uint32_t leaf, uint32_t size) {
-    return tr_node_index(leaf / TR_TWIG, size / TR_TWIG);
+    return tr_node_index(leaf / TR_SUBTREE, size / TR_SUBTREE);
 }
 
 TR_MATH uint32_t tr_node_points(const tr_tree_view *tree, uint32_t leaf, uint32_t size) {
@@ -35,20 +36,20 @@ TR_MATH void tr_node_moments_add(tr_node_moments *sum, tr_node_moments part, dou
     }
 }
 
-// A twig's moments come from its points, and a larger node's from its halves.
+// The smallest subtree's moments come from its points, and a larger node's from its halves.
 TR_MATH void tr_measure_node(const tr_tree_view *tree, uint32_t leaf, uint32_t size,
                              TR_GLOBAL tr_node_moments *nodes) {
     const tr_bounds box = tree->boxes[tr_node_index(leaf, size)];
-    const bool is_twig = size == TR_TWIG;
+    const bool is_subtree = size == TR_SUBTREE;
     tr_node_moments sum = {{0}, {0}};
-    for (uint32_t i = 0; i < (is_twig ? tr_node_points(tree, leaf, size) : 2); i++) {
+    for (uint32_t i = 0; i < (is_subtree ? tr_node_points(tree, leaf, size) : 2); i++) {
         const uint32_t start = leaf + i * (size / 2);
-        const tr_bounds part = is_twig ? tr_tree_point(tree, leaf * TR_LEAF + i)
-                                       : tree->boxes[tr_node_index(start, size / 2)];
+        const tr_bounds part = is_subtree ? tr_tree_point(tree, leaf * TR_LEAF + i)
+                                          : tree->boxes[tr_node_index(start, size / 2)];
         double offset[3];
         TR_FOR_AXES (axis)
             offset[axis] = part.low[axis] - box.low[axis];
-        if (is_twig)
+        if (is_subtree)
             tr_node_moments_add(&sum, (tr_node_moments){{0}, {0}}, 1, offset);
         else
             tr_node_moments_add(&sum, nodes[tr_moments_index(start, size / 2)],
@@ -72,9 +73,9 @@ TR_MATH double tr_far_square(const tr_space *space, const double center[3], tr_b
     return square * (1 + 1e-9);
 }
 
-// A quick test that spots most crowds: the ball holds a whole node that is large enough.
-TR_MATH bool tr_is_surely_crowd(const tr_tree_view *tree, uint32_t slot, double square) {
-    const uint32_t size = 2 * TR_CROWD / TR_LEAF, leaf = slot / TR_LEAF & -size;
+// A quick test that spots most dense balls: the ball holds a whole node that is large enough.
+TR_MATH bool tr_is_surely_dense(const tr_tree_view *tree, uint32_t slot, double square) {
+    const uint32_t size = 2 * TR_DENSE_POINTS / TR_LEAF, leaf = slot / TR_LEAF & -size;
     const tr_bounds center = tr_tree_point(tree, slot);
     double offset[3];
     return leaf + size <= tr_leaves_for(tree->space.count) &&
@@ -82,17 +83,17 @@ TR_MATH bool tr_is_surely_crowd(const tr_tree_view *tree, uint32_t slot, double 
                          offset) <= square;
 }
 
-// Moves on to a twig, or a smaller node, whose points must be tested one by one. It adds the nodes
-// that it passes which are wholly in the ball.
-TR_MATH bool tr_crowd_seek(tr_walk *walk, const tr_tree_view *tree,
+// Moves on to a subtree of TR_SUBTREE leaves, or a smaller node, whose points must be tested one by
+// one. It adds the nodes that it passes which are wholly in the ball.
+TR_MATH bool tr_dense_seek(tr_walk *walk, const tr_tree_view *tree,
                            const TR_GLOBAL tr_node_moments *nodes, const tr_bounds *center,
                            double square, tr_moments *moments) {
     while (tr_walk_seek(walk, tree, center, square, walk->end)) {
         double offset[3];
         const double far = tr_far_square(
             &tree->space, center->low, tree->boxes[tr_node_index(walk->leaf, walk->size)], offset);
-        if (walk->size < TR_TWIG || far > square) {
-            if (walk->size <= TR_TWIG)
+        if (walk->size < TR_SUBTREE || far > square) {
+            if (walk->size <= TR_SUBTREE)
                 return true;
             walk->size /= 2;
             continue;

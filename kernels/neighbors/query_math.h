@@ -1,4 +1,4 @@
-// The steps before and after a kernel that computes an *answer* for each point from its neighbours.
+// The steps before and after a kernel that computes a result for each point from its neighbours.
 #pragma once
 
 #include "kernels/neighbors/tree_math.h"
@@ -33,31 +33,32 @@ TR_MATH double tr_slot_square(const tr_tree_view *tree, const tr_row_inputs *inp
     return radius > 0 && radius <= TR_LARGEST_COORDINATE ? radius * radius : 0;
 }
 
-// Points in the same place and with the same radius have the same answer. Finding it only once
+// Points in the same place and with the same radius have the same result. Finding it only once
 // keeps a pile of them from costing its size squared. This is the slot that finds it.
-TR_MATH uint32_t tr_first_twin(const tr_tree_view *tree, const tr_row_inputs *inputs, uint32_t slot,
-                               double square) {
+TR_MATH uint32_t tr_first_duplicate(const tr_tree_view *tree, const tr_row_inputs *inputs,
+                                    uint32_t slot, double square) {
     const tr_bounds point = tr_tree_point(tree, slot);
     for (uint32_t step = 1; step > 0;) {
-        bool is_twin = step <= slot;
+        bool is_duplicate = step <= slot;
         TR_FOR_AXES (axis)
-            is_twin = is_twin && tr_tree_coordinate(tree, slot - step, axis) == point.low[axis];
-        is_twin = is_twin && tr_slot_square(tree, inputs, slot - step) == square;
-        slot -= is_twin ? step : 0;
-        step = is_twin ? 2 * step : step / 2;
+            is_duplicate =
+                is_duplicate && tr_tree_coordinate(tree, slot - step, axis) == point.low[axis];
+        is_duplicate = is_duplicate && tr_slot_square(tree, inputs, slot - step) == square;
+        slot -= is_duplicate ? step : 0;
+        step = is_duplicate ? 2 * step : step / 2;
     }
     return slot;
 }
 
-// `places` gets, for each row, the slot that will hold its answer. `masses` may be null.
-TR_MATH void tr_pose_question(const tr_tree_view *tree, const tr_row_inputs *inputs, uint32_t slot,
-                              TR_GLOBAL uint8_t *is_asked, TR_GLOBAL double *squares,
-                              TR_GLOBAL double *masses, TR_GLOBAL uint32_t *places) {
+// `places` gets, for each row, the slot that will hold its result. `masses` may be null.
+TR_MATH void tr_init_query(const tr_tree_view *tree, const tr_row_inputs *inputs, uint32_t slot,
+                           TR_GLOBAL uint8_t *is_active, TR_GLOBAL double *squares,
+                           TR_GLOBAL double *masses, TR_GLOBAL uint32_t *places) {
     const uint32_t row = tree->rows[slot];
     const double square = tr_slot_square(tree, inputs, slot);
-    const uint32_t twin = tr_first_twin(tree, inputs, slot, square);
-    places[row] = twin;
-    is_asked[slot] = twin == slot && (!inputs->is_wanted || inputs->is_wanted[row]);
+    const uint32_t first = tr_first_duplicate(tree, inputs, slot, square);
+    places[row] = first;
+    is_active[slot] = first == slot && (!inputs->is_wanted || inputs->is_wanted[row]);
     squares[slot] = square;
     if (masses)
         masses[slot] = tr_row_value(inputs->masses, inputs->mass_format, row, 1);

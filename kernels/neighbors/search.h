@@ -33,7 +33,7 @@ typedef struct {
     double guess; // of the next k-th square
 
     uint32_t group;
-    double listed_square, crowded_square; // what the shortlist serves, and what overflowed it
+    double listed_square, overflow_square; // what the shortlist serves, and what overflowed it
     int listed;
     uint32_t leaves[TR_SHORTLIST + 2 * TR_LEAF];
     double low[3][TR_SHORTLIST + 2 * TR_LEAF], high[3][TR_SHORTLIST + 2 * TR_LEAF];
@@ -112,8 +112,8 @@ static inline bool tr_reaches_edge(const tr_space *space, const tr_bounds *box, 
 }
 
 // Adds the leaves of the walk's node that are near a box.
-TR_INLINE int tr_list_twig(const tr_tree_view *tree, tr_walk walk, const tr_bounds *box,
-                           double square, uint32_t *leaves) {
+TR_INLINE int tr_list_subtree(const tr_tree_view *tree, tr_walk walk, const tr_bounds *box,
+                              double square, uint32_t *leaves) {
     int count = 0;
     for (uint32_t leaf = walk.leaf; leaf < walk.leaf + walk.size; leaf++) {
         leaves[count] = leaf;
@@ -126,9 +126,9 @@ TR_INLINE int tr_list_twig(const tr_tree_view *tree, tr_walk walk, const tr_boun
 static inline int tr_list_leaves(const tr_tree_view *tree, tr_walk *walk, const tr_bounds *box,
                                  double square, uint32_t *leaves) {
     int count = 0;
-    for (; count <= TR_SHORTLIST - TR_TWIG && tr_walk_seek(walk, tree, box, square, TR_TWIG);
+    for (; count <= TR_SHORTLIST - TR_SUBTREE && tr_walk_seek(walk, tree, box, square, TR_SUBTREE);
          tr_walk_skip(walk))
-        count += tr_list_twig(tree, *walk, box, square, leaves + count);
+        count += tr_list_subtree(tree, *walk, box, square, leaves + count);
     return count;
 }
 
@@ -144,7 +144,7 @@ static inline void tr_search_make_shortlist(tr_search *search, double square) {
     const bool is_whole = walk.leaf >= walk.end;
     search->listed_square = is_whole ? square : -1;
     if (!is_whole)
-        search->crowded_square = square / 4;
+        search->overflow_square = square / 4;
     for (int i = 0; is_whole && i < search->listed + TR_DOUBLE_LANES; i++) {
         const tr_bounds *listed =
             &tree.boxes[tr_node_index(i < search->listed ? search->leaves[i] : 0, 1)];
@@ -156,7 +156,7 @@ static inline void tr_search_make_shortlist(tr_search *search, double square) {
 }
 
 // The leaves of the shortlist that the ball touches, by the formula of tr_gap_square.
-TR_INLINE int tr_search_sift(const tr_search *search, bool wraps, uint32_t *restrict leaves) {
+TR_INLINE int tr_search_cull(const tr_search *search, bool wraps, uint32_t *restrict leaves) {
     int count = 0;
     for (int i = 0; i < search->listed; i += TR_DOUBLE_LANES) {
         tr_doubles gaps[3];
@@ -202,7 +202,7 @@ static inline bool tr_search_is_done(const tr_search *search) {
 }
 
 // Sets the ball that tr_search_leaves tests.
-static inline void tr_search_aim(tr_search *search, uint32_t slot, double square) {
+static inline void tr_search_set_ball(tr_search *search, uint32_t slot, double square) {
     search->center = tr_tree_point(&search->tree, slot);
     search->square = square;
     search->wraps = tr_reaches_edge(&search->tree.space, &search->center, square);
@@ -216,7 +216,7 @@ static inline void tr_search_leaves(tr_search *search, const uint32_t *leaves, i
         tr_search_scan(search, leaves, count, NULL, false);
 }
 
-// Replaces the points found with the next lot. False when there are no more.
+// Replaces the points found with the next chunk. False when there are no more.
 static inline bool tr_search_more(tr_search *search) {
     if (tr_search_is_done(search))
         return false;
@@ -230,13 +230,13 @@ static inline bool tr_search_more(tr_search *search) {
 // When the radius varies, a shortlist made for `slack` times the square serves more slots.
 static inline void tr_search_with_slack(tr_search *search, uint32_t slot, double square,
                                         double slack) {
-    tr_search_aim(search, slot, square);
+    tr_search_set_ball(search, slot, square);
     if (search->group != slot / TR_SEARCH_GROUP) {
         search->group = slot / TR_SEARCH_GROUP;
         search->listed_square = -1;
-        search->crowded_square = INFINITY;
+        search->overflow_square = INFINITY;
     }
-    if (square > search->listed_square && square * slack < search->crowded_square)
+    if (square > search->listed_square && square * slack < search->overflow_square)
         tr_search_make_shortlist(search, square * slack);
     if (square > search->listed_square) {
         search->walk = tr_walk_all(&search->tree);
@@ -246,9 +246,9 @@ static inline void tr_search_with_slack(tr_search *search, uint32_t slot, double
     uint32_t chosen[TR_SHORTLIST + TR_LEAF];
     search->walk = (tr_walk){0};
     if (search->wraps)
-        tr_search_scan(search, chosen, tr_search_sift(search, true, chosen), search->leaves, true);
+        tr_search_scan(search, chosen, tr_search_cull(search, true, chosen), search->leaves, true);
     else
-        tr_search_scan(search, chosen, tr_search_sift(search, false, chosen), search->leaves,
+        tr_search_scan(search, chosen, tr_search_cull(search, false, chosen), search->leaves,
                        false);
 }
 

@@ -1,7 +1,8 @@
-// The tree that every neighbour search walks. Points are sorted along a Hilbert curve; a point's
-// place in that order is its *slot*. Each TR_LEAF slots make a leaf, and each aligned stretch of
-// leaves whose *size* is a power of two is a node with a bounding box. So the tree is balanced
-// whatever the points are, needs no pointers, and is walked without a stack.
+// The bounding volume hierarchy (BVH) that every neighbour search walks: a packed Hilbert R-tree
+// (Kamel and Faloutsos 1993). Points are sorted along a Hilbert curve; a point's place in that
+// order is its *slot*. Each TR_LEAF slots make a leaf, and each aligned stretch of leaves whose
+// *size* is a power of two is a node with a bounding box. So the tree is balanced whatever the
+// points are, needs no pointers, and is walked without a stack.
 //
 // Distances are float64, between nearest periodic images. Rounding keeps order, so the gap to a box
 // is never more than the distance to a point in it, and a walk finds just what brute force would.
@@ -11,7 +12,7 @@
 
 enum {
     TR_LEAF = 8,
-    TR_TWIG = 8, // leaves; in a node this small, testing them all is cheaper than choosing
+    TR_SUBTREE = 8, // leaves; in a node this small, testing them all is cheaper than choosing
 };
 
 // Squared distances could overflow past this, and vanish below its reciprocal.

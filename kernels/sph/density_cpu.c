@@ -52,49 +52,49 @@ static void add_found(tr_sph_kernel smoothing, const neighborhood *near, tr_dens
     }
 }
 
-static void answer_slot(const tr_question_view *questions, tr_density_model model,
-                        neighborhood *near, uint32_t slot) {
+static void query_slot(const tr_query_view *queries, tr_density_model model, neighborhood *near,
+                       uint32_t slot) {
     tr_search *search = &near->search;
-    if (questions->nearest > 0)
-        questions->squares[slot] = tr_search_nearest(search, slot, questions->nearest);
+    if (queries->nearest > 0)
+        queries->squares[slot] = tr_search_nearest(search, slot, queries->nearest);
     else
-        tr_search_varying(search, slot, questions->squares[slot]);
-    tr_density *answer = (tr_density *)questions->answers + slot;
-    *answer = (tr_density){0, INFINITY};
-    if (isinf(questions->squares[slot]))
+        tr_search_varying(search, slot, queries->squares[slot]);
+    tr_density *result = (tr_density *)queries->results + slot;
+    *result = (tr_density){0, INFINITY};
+    if (isinf(queries->squares[slot]))
         return;
-    begin(near, questions->masses);
+    begin(near, queries->masses);
 
-    tr_density_solver solver = tr_density_start(questions->squares[slot], questions->masses[slot]);
+    tr_density_solver solver = tr_density_start(queries->squares[slot], queries->masses[slot]);
     tr_density_sums sums;
     bool is_at_start = true;
     do {
         if (!is_at_start || tr_density_square(&solver) > search->square) {
             tr_search_varying(search, slot, 1.05 * tr_density_square(&solver));
-            begin(near, questions->masses);
+            begin(near, queries->masses);
         }
         sums = (tr_density_sums){0};
         add_found((tr_sph_kernel)model.smoothing, near, solver, &sums);
         while (tr_search_more(search)) {
-            fetch_masses(near, questions->masses);
+            fetch_masses(near, queries->masses);
             add_found((tr_sph_kernel)model.smoothing, near, solver, &sums);
         }
         is_at_start = near->is_whole;
-    } while (!tr_density_step(&solver, model, &sums, answer));
-    questions->squares[slot] = solver.reach_square;
+    } while (!tr_density_step(&solver, model, &sums, result));
+    queries->squares[slot] = solver.reach_square;
 }
 
-static uint32_t find(const tr_question_view *questions, tr_density_model model) {
+static uint32_t find(const tr_query_view *queries, tr_density_model model) {
     uint32_t failures = 0;
-#pragma omp parallel num_threads(questions->threads) reduction(+ : failures)
+#pragma omp parallel num_threads(queries->threads) reduction(+ : failures)
     {
         neighborhood near;
-        tr_search_open(&near.search, &questions->tree);
+        tr_search_open(&near.search, &queries->tree);
 #pragma omp for schedule(dynamic, TR_SEARCH_SHARE)
-        for (uint32_t slot = questions->first; slot < questions->end; slot++) {
-            if (questions->is_asked[slot]) {
-                answer_slot(questions, model, &near, slot);
-                failures += ((tr_density *)questions->answers)[slot].smoothing_length == 0;
+        for (uint32_t slot = queries->first; slot < queries->end; slot++) {
+            if (queries->is_active[slot]) {
+                query_slot(queries, model, &near, slot);
+                failures += ((tr_density *)queries->results)[slot].smoothing_length == 0;
             }
         }
     }

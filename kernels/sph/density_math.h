@@ -1,5 +1,5 @@
-// A particle's SPH density, and the smoothing length that gives it a set number of neighbours. Sums
-// are exact, so every device takes the same steps to the same bits:
+// A particle's SPH density (Price 2012), and the smoothing length that gives it a set number of
+// neighbours. Sums are exact, so every device takes the same steps to the same bits:
 //
 //     tr_density_solver solver = tr_density_start(...);
 //     do { sum tr_density_add over the neighbours within solver.support }
@@ -81,14 +81,14 @@ TR_MATH bool tr_density_move(tr_density_solver *solver, double target,
     return true;
 }
 
-// True when `*answer` is set. Its length is 0 if there is none that will do.
+// True when `*result` is set. Its length is 0 if there is none that will do.
 TR_MATH bool tr_density_step(tr_density_solver *solver, tr_density_model model,
-                             const tr_density_sums *sums, tr_density *answer) {
+                             const tr_density_sums *sums, tr_density *result) {
     const tr_sph_kernel smoothing = (tr_sph_kernel)model.smoothing;
     const bool solves = model.target > 0;
     if (solver->support == 0 ||
         (solves && (double)sums->coincident * tr_sph_shape(smoothing, 0) >= model.target)) {
-        *answer = (tr_density){INFINITY, 0};
+        *result = (tr_density){INFINITY, 0};
         return true;
     }
     if (solves && !solver->is_final && tr_density_move(solver, model.target, sums))
@@ -104,7 +104,7 @@ TR_MATH bool tr_density_step(tr_density_solver *solver, tr_density_model model,
     }
     const double volume = tr_density_square(solver) * (model.dimensions == 3 ? solver->support : 1);
     const double mass = tr_sum_value(sums->masses, solver->mass_bias);
-    *answer =
+    *result =
         (tr_density){is_finite ? tr_sph_norm(smoothing, model.dimensions) * mass / volume : NAN,
                      solver->support};
     return true;

@@ -1,12 +1,12 @@
-// The smoothing kernels of SPH, in terms of the full support radius H. With q = r / H, in d = 2 or
-// 3 dimensions,
+// The smoothing kernels of SPH (B-splines and Wendland functions, as in Dehnen and Aly 2012), in
+// terms of the full support radius H. With q = r / H, in d = 2 or 3 dimensions,
 //
 //     W(r, H) = tr_sph_norm(smoothing, d) * tr_sph_shape(smoothing, q) / H^d
 //     dW/dr   = tr_sph_norm(smoothing, d) * tr_sph_slope(smoothing, q) / H^(d + 1)
 //
 // and the gradient is dW/dr along the unit vector from the other particle. Shape and slope are 0
 // from q = 1 on, and have no branches, so a loop vectorises when `smoothing` is a constant. Each
-// has a float32 twin whose name ends in `_single`.
+// has a float32 version whose name ends in `_single`.
 #pragma once
 
 #include "kernels/common/portable.h"

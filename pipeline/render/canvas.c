@@ -4,8 +4,9 @@
 
 #define EMPTY UINT64_MAX
 
-int64_t tr_canvas_bytes(int width, int height, int samples, bool has_haze) {
-    const int64_t sample_bytes = (int64_t)(sizeof(uint64_t) + (has_haze ? sizeof(tr_haze) : 0));
+int64_t tr_canvas_bytes(int width, int height, int samples, bool has_blend) {
+    const int64_t sample_bytes =
+        (int64_t)(sizeof(uint64_t) + (has_blend ? sizeof(tr_blend_sums) : 0));
     return (int64_t)width * height * (samples * samples * sample_bytes + 3);
 }
 
@@ -21,13 +22,13 @@ static void clear(const tr_canvas *canvas) {
 #pragma omp parallel for num_threads(canvas->threads)
     for (size_t y = 0; y < (size_t)canvas->height; y++) {
         memset(canvas->keys + y * width, 0xff, width * sizeof *canvas->keys);
-        if (canvas->haze)
-            memset(canvas->haze + y * width, 0, width * sizeof *canvas->haze);
+        if (canvas->blend)
+            memset(canvas->blend + y * width, 0, width * sizeof *canvas->blend);
     }
 }
 
 tr_status tr_canvas_create(tr_context *context, tr_arena *arena, const tr_view *view, int width,
-                           int height, int samples, bool has_haze, tr_canvas *canvas) {
+                           int height, int samples, bool has_blend, tr_canvas *canvas) {
     *canvas =
         (tr_canvas){samples, width * samples, height * samples, context->threads, .view = *view};
     canvas->view.focal *= samples;
@@ -35,8 +36,8 @@ tr_status tr_canvas_create(tr_context *context, tr_arena *arena, const tr_view *
     canvas->view.center[1] *= samples;
     const int64_t count = (int64_t)canvas->width * canvas->height;
     TR_TRY(take(context, arena, count, sizeof *canvas->keys, &canvas->keys));
-    if (has_haze)
-        TR_TRY(take(context, arena, count, sizeof *canvas->haze, &canvas->haze));
+    if (has_blend)
+        TR_TRY(take(context, arena, count, sizeof *canvas->blend, &canvas->blend));
     TR_TRY(take(context, arena, (int64_t)width * height, 3, &canvas->pixels));
     clear(canvas);
     return TR_OK;
@@ -54,8 +55,9 @@ static float depth_of(uint64_t key) {
     return depth;
 }
 
-// Gives relief to points and lines: a sample darkens as those around it stand in front of it.
-static float daylight_at(const tr_canvas *canvas, int x, int y, int reach) {
+// Eye-dome lighting (Boucheny 2009) for points and lines: a sample darkens as those around it stand
+// in front of it.
+static float eye_dome_shade(const tr_canvas *canvas, int x, int y, int reach) {
     static const int steps[][2] = {{3, 0},  {2, 2},   {0, 3},  {-2, 2},
                                    {-3, 0}, {-2, -2}, {0, -3}, {2, -2}};
     const float depth = depth_of(key_at(canvas, x, y));
@@ -74,14 +76,14 @@ static float daylight_at(const tr_canvas *canvas, int x, int y, int reach) {
 // The layers let exp(-thickness) of what is behind them through, which is exact in any order. Their
 // own colour is their mean, weighted by thickness. It is light that mixes, taken as the square of
 // a stored value: thin smoke would otherwise be far too dim.
-static tr_color through(const tr_haze *haze, tr_color behind) {
-    const uint64_t first = haze->thickness_and_red, second = haze->green_and_blue;
+static tr_color through(const tr_blend_sums *blend, tr_color behind) {
+    const uint64_t first = blend->thickness_and_red, second = blend->green_and_blue;
     if (first >> 32 == 0)
         return behind;
     const float thickness = (float)(first >> 32);
     const tr_color sums = {(float)(uint32_t)first, (float)(second >> 32), (float)(uint32_t)second};
     const tr_color light =
-        tr_color_mix(sums / thickness, behind * behind, expf(-thickness / TR_HAZE_UNIT));
+        tr_color_mix(sums / thickness, behind * behind, expf(-thickness / TR_BLEND_UNIT));
     return (tr_color){sqrtf(light[0]), sqrtf(light[1]), sqrtf(light[2])};
 }
 
@@ -91,12 +93,12 @@ static tr_color color_at(const tr_canvas *canvas, int x, int y, tr_color backgro
     if (key != EMPTY) {
         color = tr_color_unpack(~(uint32_t)key);
         if ((key & TR_KEY_IS_UNLIT) && !canvas->view.is_flat)
-            color *= daylight_at(canvas, x, y, reach);
+            color *= eye_dome_shade(canvas, x, y, reach);
     }
-    return canvas->haze ? through(&canvas->haze[(int64_t)y * canvas->width + x], color) : color;
+    return canvas->blend ? through(&canvas->blend[(int64_t)y * canvas->width + x], color) : color;
 }
 
-void tr_canvas_develop(const tr_canvas *canvas, tr_color background, double dot_size) {
+void tr_canvas_resolve(const tr_canvas *canvas, tr_color background, double dot_size) {
     const int samples = canvas->samples;
     const int width = canvas->width / samples, height = canvas->height / samples;
     const int reach = (int)lround(tr_clamp(0.6 * dot_size, 1.5, 3) * samples);

@@ -1,7 +1,8 @@
 // The samples of a picture, several to a pixel, which any number of threads may paint at once.
 //
-// What is opaque competes for a sample by the least 64-bit key, and what is translucent adds to it
-// in integers. Neither depends on order, so the picture is the same however the work is shared.
+// What is opaque goes through a z-buffer of 64-bit keys. What is translucent is summed in integers:
+// weighted-average order-independent transparency (Bavoil and Myers 2008). Neither depends on
+// order, so the picture is the same however the work is shared.
 #pragma once
 
 #include <stdatomic.h>
@@ -22,9 +23,9 @@ enum {
 // thickness, and its products with the squares of red, green and blue.
 typedef struct {
     _Atomic uint64_t thickness_and_red, green_and_blue;
-} tr_haze;
+} tr_blend_sums;
 
-enum { TR_HAZE_UNIT = 1 << 18 };
+enum { TR_BLEND_UNIT = 1 << 18 };
 
 typedef struct {
     int samples;       // along each side of a pixel
@@ -32,18 +33,18 @@ typedef struct {
     int threads;
     tr_view view; // in samples too
     _Atomic uint64_t *keys;
-    tr_haze *haze;   // NULL if nothing is translucent
-    uint8_t *pixels; // see io/output/png.h
+    tr_blend_sums *blend; // NULL if nothing is translucent
+    uint8_t *pixels;      // see io/output/png.h
 } tr_canvas;
 
-int64_t tr_canvas_bytes(int width, int height, int samples, bool has_haze);
+int64_t tr_canvas_bytes(int width, int height, int samples, bool has_blend);
 
 // It starts empty.
 tr_status tr_canvas_create(tr_context *context, tr_arena *arena, const tr_view *view, int width,
-                           int height, int samples, bool has_haze, tr_canvas *canvas);
+                           int height, int samples, bool has_blend, tr_canvas *canvas);
 
 // Turns the samples into `pixels`. `dot_size` is that of the largest points, in pixels.
-void tr_canvas_develop(const tr_canvas *canvas, tr_color background, double dot_size);
+void tr_canvas_resolve(const tr_canvas *canvas, tr_color background, double dot_size);
 
 static inline uint64_t tr_canvas_key(double depth, uint32_t rest) {
     const float single = (float)depth;
@@ -56,7 +57,7 @@ static inline uint64_t tr_canvas_held(const tr_canvas *canvas, int64_t sample) {
     return atomic_load_explicit(&canvas->keys[sample], memory_order_relaxed);
 }
 
-static inline bool tr_canvas_shows(const tr_canvas *canvas, int64_t sample, double depth) {
+static inline bool tr_canvas_is_visible(const tr_canvas *canvas, int64_t sample, double depth) {
     return depth >= canvas->view.near && depth <= canvas->view.far &&
            tr_canvas_key(depth, 0) <= tr_canvas_held(canvas, sample);
 }
@@ -72,7 +73,7 @@ static inline uint64_t tr_canvas_key_of(double depth, uint32_t tag, tr_color col
     return tr_canvas_key(depth, tag | (tr_color_pack(color) ^ TR_KEY_COLOR));
 }
 
-static inline void tr_canvas_cover(const tr_canvas *canvas, int64_t sample, uint64_t key) {
+static inline void tr_canvas_write_depth(const tr_canvas *canvas, int64_t sample, uint64_t key) {
     uint64_t held = tr_canvas_held(canvas, sample);
     while (key < held && !atomic_compare_exchange_weak(&canvas->keys[sample], &held, key))
         continue;
@@ -90,14 +91,14 @@ static inline float tr_thickness_aslant(float opacity, double cosine) {
 }
 
 // Only once all that is opaque has been painted.
-static inline void tr_canvas_veil(const tr_canvas *canvas, int64_t sample, tr_color color,
-                                  float thickness) {
-    tr_haze *haze = &canvas->haze[sample];
+static inline void tr_canvas_blend(const tr_canvas *canvas, int64_t sample, tr_color color,
+                                   float thickness) {
+    tr_blend_sums *blend = &canvas->blend[sample];
     // Stopping at 2^31, nearly a thousand solid layers, keeps the sums from wrapping.
-    if (atomic_load_explicit(&haze->thickness_and_red, memory_order_relaxed) >> 63)
+    if (atomic_load_explicit(&blend->thickness_and_red, memory_order_relaxed) >> 63)
         return;
     color[TR_OPACITY] = 1;
-    const tr_color parts = color * color * (thickness * TR_HAZE_UNIT) + 0.5f;
-    haze->thickness_and_red += (uint64_t)(uint32_t)parts[TR_OPACITY] << 32 | (uint32_t)parts[0];
-    haze->green_and_blue += (uint64_t)(uint32_t)parts[1] << 32 | (uint32_t)parts[2];
+    const tr_color parts = color * color * (thickness * TR_BLEND_UNIT) + 0.5f;
+    blend->thickness_and_red += (uint64_t)(uint32_t)parts[TR_OPACITY] << 32 | (uint32_t)parts[0];
+    blend->green_and_blue += (uint64_t)(uint32_t)parts[1] << 32 | (uint32_t)parts[2];
 }

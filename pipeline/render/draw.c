@@ -6,15 +6,15 @@
 #include "pipeline/render/rasterize.h"
 
 // Deals out `count` items in runs of up to `longest_run`, which is short enough to poll between.
-static tr_status apply(tr_stage *stage, tr_brush *brush, const tr_drawing *drawing, int64_t count,
-                       int64_t longest_run) {
+static tr_status apply(tr_stage *stage, tr_rasterizer *rasterize, const tr_drawing *drawing,
+                       int64_t count, int64_t longest_run) {
     const int threads = drawing->canvas->threads;
     const int64_t run = TR_MIN(count / (16 * threads) + 1, longest_run);
     _Atomic int64_t next = 0;
     tr_status status = TR_OK;
 #pragma omp parallel num_threads(threads)
     for (int64_t first; (first = atomic_fetch_add(&next, run)) < count;) {
-        brush(drawing, first, TR_MIN(first + run, count));
+        rasterize(drawing, first, TR_MIN(first + run, count));
         if (omp_get_thread_num() == 0 && (status = tr_stage_poll(stage)) != TR_OK)
             next = count;
     }
@@ -29,15 +29,15 @@ tr_status tr_draw_piece(tr_stage *stage, const tr_canvas *canvas, const tr_layer
                           .radius = fmax(layer->size * canvas->samples, 1) / 2};
     switch (layer->look) {
     case TR_DOTS:
-        return apply(stage, tr_brush_dots, &drawing, piece->rows, TR_LONGEST_DOT_RUN);
+        return apply(stage, tr_rasterize_dots, &drawing, piece->rows, TR_LONGEST_DOT_RUN);
     case TR_BALLS:
-        return apply(stage, tr_brush_balls, &drawing, piece->rows, 8);
+        return apply(stage, tr_rasterize_balls, &drawing, piece->rows, 8);
     case TR_STROKES:
-        return apply(stage, tr_brush_lines, &drawing, piece->element_counts[TR_LINES], 256);
+        return apply(stage, tr_rasterize_lines, &drawing, piece->element_counts[TR_LINES], 256);
     case TR_SURFACE:
         TR_TRY(tr_shaded_mesh_build(stage, &scratch, layer, piece, &drawing.surface));
-        return apply(stage, tr_brush_triangles, &drawing, drawing.surface.count, 128);
+        return apply(stage, tr_rasterize_triangles, &drawing, drawing.surface.count, 128);
     default:
-        return apply(stage, tr_brush_slice, &drawing, canvas->height, 16);
+        return apply(stage, tr_rasterize_slice, &drawing, canvas->height, 16);
     }
 }

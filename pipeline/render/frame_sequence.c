@@ -36,8 +36,8 @@ static tr_status read_frame(const tr_value *value, int64_t count, int64_t *frame
     return TR_OK;
 }
 
-tr_status tr_film_plan(tr_stage *stage, const char *file, const tr_value *frames,
-                       const char ***files) {
+tr_status tr_frame_sequence_plan(tr_stage *stage, const char *file, const tr_value *frames,
+                                 const char ***files) {
     const char *extension = strrchr(file, '.');
     if (!extension || strcasecmp(extension, ".png") != 0)
         return TR_REJECT(stage->error, "file", "a picture is a PNG file; end its name with .png");
@@ -64,7 +64,7 @@ tr_status tr_film_plan(tr_stage *stage, const char *file, const tr_value *frames
     return TR_OK;
 }
 
-int64_t tr_film_match(const tr_stage *stage, const tr_input *input, int64_t frame) {
+int64_t tr_frame_sequence_match(const tr_stage *stage, const tr_input *input, int64_t frame) {
     const tr_series *own = &input->layout->series, *lead = &stage->output.series;
     if (own->times == lead->times)
         return frame;
@@ -76,7 +76,7 @@ int64_t tr_film_match(const tr_stage *stage, const tr_input *input, int64_t fram
     return nearest;
 }
 
-void tr_film_caption(const tr_stage *stage, const char *title, char *text, size_t size) {
+void tr_frame_sequence_caption(const tr_stage *stage, const char *title, char *text, size_t size) {
     const tr_series *series = &stage->output.series;
     char time[64] = "";
     if (series->count > 0 && series->has_calendar)

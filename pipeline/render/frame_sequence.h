@@ -6,11 +6,11 @@
 
 // Gives the stage its series, and claims its files. `*files` has a path for each frame, or NULL
 // for one that `frames` leaves out.
-tr_status tr_film_plan(tr_stage *stage, const char *file, const tr_value *frames,
-                       const char ***files);
+tr_status tr_frame_sequence_plan(tr_stage *stage, const char *file, const tr_value *frames,
+                                 const char ***files);
 
 // The frame of an input that goes with one of the stage's: the nearest in time.
-int64_t tr_film_match(const tr_stage *stage, const tr_input *input, int64_t frame);
+int64_t tr_frame_sequence_match(const tr_stage *stage, const tr_input *input, int64_t frame);
 
 // The title, which may be NULL, and the time of the stage's current frame.
-void tr_film_caption(const tr_stage *stage, const char *title, char *text, size_t size);
+void tr_frame_sequence_caption(const tr_stage *stage, const char *title, char *text, size_t size);

@@ -158,7 +158,7 @@ static tr_status attach_scale(planner *plan, tr_layer *layer, const tr_style *st
         wanted.spacing = TR_SPACING_LINEAR;
     if (value.component == TR_MAGNITUDE && strcmp(name, "speed") != 0)
         TR_TRY(tr_arena_format(&plan->stage->arena, &wanted.title, error, "|%s|", name));
-    tr_census_clear(&wanted.census);
+    tr_histogram_clear(&wanted.histogram);
 
     tr_scene *scene = plan->scene;
     for (layer->scale = scene->scales; layer->scale < scene->scales + scene->scale_count;

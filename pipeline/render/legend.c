@@ -14,13 +14,13 @@ typedef struct {
     double step; // that their labels must resolve; 0 on a log scale
 } ticks;
 
-static double text_height(const tr_shot *shot) {
-    return fmax(round(fmin(shot->width / 100.0, shot->height / 50.0)), 7);
+static double text_height(const tr_view_request *request) {
+    return fmax(round(fmin(request->width / 100.0, request->height / 50.0)), 7);
 }
 
 static bool has_bar(const tr_scale *scale) {
     const bool is_level =
-        strcmp(scale->title, "z") == 0 && scale->census.least == scale->census.greatest;
+        strcmp(scale->title, "z") == 0 && scale->histogram.least == scale->histogram.greatest;
     return scale->colormap != TR_LABELS && strcmp(scale->title, "rgb") != 0 && !is_level;
 }
 
@@ -32,22 +32,23 @@ static int count_bars(const tr_scene *scene) {
 }
 
 // A thumbnail is all picture.
-static bool fits_legend(const tr_shot *shot) {
-    return shot->width >= 240 && shot->height >= 120;
+static bool fits_legend(const tr_view_request *request) {
+    return request->width >= 240 && request->height >= 120;
 }
 
-void tr_legend_make_room(const tr_scene *scene, bool has_legend, bool has_caption, tr_shot *shot) {
-    const double margin = 0.04 * fmin(shot->width, shot->height), unit = text_height(shot);
-    shot->flat_room = shot->room =
-        (tr_rectangle){margin, margin, shot->width - margin, shot->height - margin};
-    if (!has_legend || !fits_legend(shot))
+void tr_legend_make_room(const tr_scene *scene, bool has_legend, bool has_caption,
+                         tr_view_request *request) {
+    const double margin = 0.04 * fmin(request->width, request->height), unit = text_height(request);
+    request->flat_room = request->room =
+        (tr_rectangle){margin, margin, request->width - margin, request->height - margin};
+    if (!has_legend || !fits_legend(request))
         return;
     if (has_caption)
-        shot->room.top = fmax(margin, 3.5 * unit);
+        request->room.top = fmax(margin, 3.5 * unit);
     if (count_bars(scene) > 0)
-        shot->room.right = shot->width - BAR_ROOM * unit;
-    shot->flat_room = (tr_rectangle){8 * unit, fmax(shot->room.top, 3 * unit), shot->room.right,
-                                     shot->height - 5 * unit};
+        request->room.right = request->width - BAR_ROOM * unit;
+    request->flat_room = (tr_rectangle){8 * unit, fmax(request->room.top, 3 * unit),
+                                        request->room.right, request->height - 5 * unit};
 }
 
 // Round numbers, about `wanted` of them at most.
@@ -105,46 +106,47 @@ static const char *label_of(const ticks *all, int index, char text[64]) {
 
 #define LABEL(all, index) label_of(all, index, (char[64]){0})
 
-static void draw_bar(const tr_overlay *pen, const tr_scale *scale, double left, double top,
+static void draw_bar(const tr_overlay *overlay, const tr_scale *scale, double left, double top,
                      double bottom) {
-    const double unit = pen->text_height, right = left + round(1.4 * unit), height = bottom - top;
+    const double unit = overlay->text_height, right = left + round(1.4 * unit),
+                 height = bottom - top;
     for (int y = (int)top; y <= (int)bottom; y++)
         for (int x = (int)left; x < (int)right; x++)
-            tr_overlay_dab(pen, x, y,
-                           scale->shades[lround((bottom - y) / height * (TR_SHADES - 1))], 1);
-    const double spare = pen->width - unit / 2 - tr_overlay_measure(pen, scale->title);
-    tr_overlay_write(pen, fmin(left, spare), top - 1.6 * unit, 0, scale->title);
+            tr_overlay_blend(overlay, x, y,
+                             scale->shades[lround((bottom - y) / height * (TR_SHADES - 1))], 1);
+    const double spare = overlay->width - unit / 2 - tr_overlay_measure(overlay, scale->title);
+    tr_overlay_write(overlay, fmin(left, spare), top - 1.6 * unit, 0, scale->title);
 
     const ticks marks = (scale->spacing == TR_SPACING_LOG ? log_ticks : linear_ticks)(
         scale->low, scale->high, height / (3 * unit));
     for (int i = 0; i < marks.count; i++) {
         const double y =
             round(bottom - tr_clamp(tr_scale_level(scale, marks.values[i]), 0, 1) * height);
-        tr_overlay_rule(pen, right, y, right + 0.3 * unit, y);
-        tr_overlay_write(pen, right + 0.8 * unit, y, 0, LABEL(&marks, i));
+        tr_overlay_line(overlay, right, y, right + 0.3 * unit, y);
+        tr_overlay_write(overlay, right + 0.8 * unit, y, 0, LABEL(&marks, i));
     }
 }
 
-static void draw_bars(const tr_overlay *pen, const tr_scene *scene, const tr_view *view,
+static void draw_bars(const tr_overlay *overlay, const tr_scene *scene, const tr_view *view,
                       tr_rectangle frame) {
-    const double unit = pen->text_height, gap = 4 * unit;
+    const double unit = overlay->text_height, gap = 4 * unit;
     const int bars = count_bars(scene);
-    const double natural = view->is_flat ? frame.bottom - frame.top : 0.6 * pen->height;
-    const double height = fmin(fmax(natural, 14 * unit * bars - gap), pen->height - 6 * unit);
+    const double natural = view->is_flat ? frame.bottom - frame.top : 0.6 * overlay->height;
+    const double height = fmin(fmax(natural, 14 * unit * bars - gap), overlay->height - 6 * unit);
     const double pitch = (height + gap) / bars;
     double top = fmax((frame.top + frame.bottom - height) / 2, 3 * unit);
     for (int i = 0; i < scene->scale_count && pitch > gap + 2 * unit; i++) {
         if (!has_bar(&scene->scales[i]))
             continue;
-        draw_bar(pen, &scene->scales[i], round(frame.right + 2 * unit), round(top),
+        draw_bar(overlay, &scene->scales[i], round(frame.right + 2 * unit), round(top),
                  round(top + pitch - gap));
         top += pitch;
     }
 }
 
 // They stand a little off the data, so as not to hide its edge.
-static void draw_axes(const tr_overlay *pen, const tr_view *view, tr_rectangle frame) {
-    const double unit = pen->text_height, step = tr_view_pixel(view, 0);
+static void draw_axes(const tr_overlay *overlay, const tr_view *view, tr_rectangle frame) {
+    const double unit = overlay->text_height, step = tr_view_pixel(view, 0);
     const double left = frame.left - 0.6 * unit, bottom = frame.bottom + 0.6 * unit;
     const double width = frame.right - frame.left, height = frame.bottom - frame.top;
     const double x = tr_double3_dot(view->eye, view->right),
@@ -152,38 +154,41 @@ static void draw_axes(const tr_overlay *pen, const tr_view *view, tr_rectangle f
     if (width >= 2 * unit) {
         const ticks marks =
             linear_ticks(x - width / 2 * step, x + width / 2 * step, width / (9 * unit));
-        tr_overlay_rule(pen, frame.left, bottom, frame.right, bottom);
+        tr_overlay_line(overlay, frame.left, bottom, frame.right, bottom);
         for (int i = 0; i < marks.count; i++) {
             const double at =
                 tr_clamp(view->center[0] + (marks.values[i] - x) / step, frame.left, frame.right);
-            tr_overlay_rule(pen, at, bottom + 1, at, bottom + 0.4 * unit);
-            tr_overlay_write(pen, at, bottom + 1.4 * unit, 0.5, LABEL(&marks, i));
+            tr_overlay_line(overlay, at, bottom + 1, at, bottom + 0.4 * unit);
+            tr_overlay_write(overlay, at, bottom + 1.4 * unit, 0.5, LABEL(&marks, i));
         }
-        tr_overlay_write(pen, view->center[0], bottom + 3 * unit, 0.5,
+        tr_overlay_write(overlay, view->center[0], bottom + 3 * unit, 0.5,
                          tr_axis_name(view->flat_axes[0]));
     }
     if (height >= 2 * unit) {
         const ticks marks =
             linear_ticks(y - height / 2 * step, y + height / 2 * step, height / (4 * unit));
-        tr_overlay_rule(pen, left, frame.top, left, frame.bottom);
+        tr_overlay_line(overlay, left, frame.top, left, frame.bottom);
         for (int i = 0; i < marks.count; i++) {
             const double at =
                 tr_clamp(view->center[1] - (marks.values[i] - y) / step, frame.top, frame.bottom);
-            tr_overlay_rule(pen, left - 0.4 * unit, at, left - 1, at);
-            tr_overlay_write(pen, left - 0.8 * unit, at, 1, LABEL(&marks, i));
+            tr_overlay_line(overlay, left - 0.4 * unit, at, left - 1, at);
+            tr_overlay_write(overlay, left - 0.8 * unit, at, 1, LABEL(&marks, i));
         }
-        tr_overlay_write(pen, left, frame.top - 1.6 * unit, 0.5, tr_axis_name(view->flat_axes[1]));
+        tr_overlay_write(overlay, left, frame.top - 1.6 * unit, 0.5,
+                         tr_axis_name(view->flat_axes[1]));
     }
 }
 
-void tr_legend_draw(const tr_scene *scene, const tr_shot *shot, const tr_view *view,
+void tr_legend_draw(const tr_scene *scene, const tr_view_request *request, const tr_view *view,
                     const char *caption, uint8_t *pixels) {
-    if (!fits_legend(shot))
+    if (!fits_legend(request))
         return;
-    const tr_color ink = tr_color_unpack(tr_color_is_dark(scene->background) ? 0xd8dce4 : 0x202428);
-    const tr_overlay pen = {pixels, shot->width, shot->height, ink, text_height(shot)};
+    const tr_color color =
+        tr_color_unpack(tr_color_is_dark(scene->background) ? 0xd8dce4 : 0x202428);
+    const tr_overlay overlay = {pixels, request->width, request->height, color,
+                                text_height(request)};
     if (view->is_flat)
-        draw_axes(&pen, view, view->frame);
-    draw_bars(&pen, scene, view, view->frame);
-    tr_overlay_write(&pen, shot->width / 2.0, 1.6 * pen.text_height, 0.5, caption);
+        draw_axes(&overlay, view, view->frame);
+    draw_bars(&overlay, scene, view, view->frame);
+    tr_overlay_write(&overlay, request->width / 2.0, 1.6 * overlay.text_height, 0.5, caption);
 }

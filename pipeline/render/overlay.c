@@ -7,7 +7,7 @@
 // A stroke font. A point is two hexadecimal digits, x and y. Descenders reach down to y = 0, the
 // baseline is at 3, small letters are up to a, and capitals up to d. A point after `~` pulls a
 // quadratic curve towards it, and between two of those the curve passes through their midpoint. A
-// space lifts the pen.
+// space starts a new stroke.
 static const char *const glyphs[128] = {
     ['0'] = "3d~6d68~6333~0308~0d3d",
     ['1'] = "1b3d33 1353",
@@ -116,9 +116,9 @@ static tr_double3 between(tr_double3 a, tr_double3 b, double share) {
     return tr_double3_step(a, tr_double3_minus(b, a), share);
 }
 
-static void line_to(outline *shape, tr_double3 *nib, tr_double3 to) {
-    shape->segments[shape->count].from = *nib;
-    shape->segments[shape->count++].to = *nib = to;
+static void line_to(outline *shape, tr_double3 *cursor, tr_double3 to) {
+    shape->segments[shape->count].from = *cursor;
+    shape->segments[shape->count++].to = *cursor = to;
     shape->width = fmax(shape->width, to.x);
 }
 
@@ -127,23 +127,23 @@ static void trace(char character, outline *shape) {
         character > ' ' && glyphs[(int)character] ? glyphs[(int)character] : glyphs['?'];
     shape->count = 0;
     shape->width = character == ' ' ? 2 : character == '1' ? 6 : 0;
-    for (tr_double3 nib = {0}; *path && character != ' ';) {
+    for (tr_double3 cursor = {0}; *path && character != ' ';) {
         if (shape->count == 0 || *path == ' ') {
             path += *path == ' ';
-            nib = point_at(path);
+            cursor = point_at(path);
         }
         if (*path != '~') {
-            line_to(shape, &nib, point_at(path));
+            line_to(shape, &cursor, point_at(path));
             path += 2;
             continue;
         }
-        const tr_double3 from = nib, pull = point_at(path + 1);
+        const tr_double3 from = cursor, pull = point_at(path + 1);
         path += 3;
         const tr_double3 to =
             *path == '~' ? between(pull, point_at(path + 1), 0.5) : point_at(path);
         for (int i = 1; i <= CURVE_STEPS; i++) {
             const double share = (double)i / CURVE_STEPS;
-            line_to(shape, &nib,
+            line_to(shape, &cursor,
                     between(between(from, pull, share), between(pull, to, share), share));
         }
     }
@@ -161,34 +161,35 @@ static double distance_to(const outline *shape, tr_double3 point) {
     return least;
 }
 
-void tr_overlay_dab(const tr_overlay *pen, int x, int y, tr_color color, double share) {
-    if (x < 0 || x >= pen->width || y < 0 || y >= pen->height)
+void tr_overlay_blend(const tr_overlay *overlay, int x, int y, tr_color color, double share) {
+    if (x < 0 || x >= overlay->width || y < 0 || y >= overlay->height)
         return;
-    uint8_t *pixel = pen->pixels + ((int64_t)y * pen->width + x) * 3;
+    uint8_t *pixel = overlay->pixels + ((int64_t)y * overlay->width + x) * 3;
     for (int i = 0; i < 3; i++)
         pixel[i] = (uint8_t)lround(pixel[i] + (color[i] * 255 - (float)pixel[i]) * share);
 }
 
-void tr_overlay_rule(const tr_overlay *pen, double x0, double y0, double x1, double y1) {
+void tr_overlay_line(const tr_overlay *overlay, double x0, double y0, double x1, double y1) {
     for (int y = (int)fmin(y0, y1); y <= (int)fmax(y0, y1); y++)
         for (int x = (int)fmin(x0, x1); x <= (int)fmax(x0, x1); x++)
-            tr_overlay_dab(pen, x, y, pen->ink, 0.6);
+            tr_overlay_blend(overlay, x, y, overlay->color, 0.6);
 }
 
-double tr_overlay_measure(const tr_overlay *pen, const char *text) {
+double tr_overlay_measure(const tr_overlay *overlay, const char *text) {
     double width = -GAP;
     for (outline shape; *text; text++) {
         trace(*text, &shape);
         width += shape.width + GAP;
     }
-    return width * pen->text_height / CAPITAL;
+    return width * overlay->text_height / CAPITAL;
 }
 
-void tr_overlay_write(const tr_overlay *pen, double x, double y, double anchor, const char *text) {
-    const double unit = pen->text_height / CAPITAL, half_stroke = fmax(0.6 * unit, 0.55);
-    const double baseline = floor(y + pen->text_height / 2) + 0.5;
-    x -= anchor * tr_overlay_measure(pen, text);
-    for (outline shape; *text && x < pen->width; text++) {
+void tr_overlay_write(const tr_overlay *overlay, double x, double y, double anchor,
+                      const char *text) {
+    const double unit = overlay->text_height / CAPITAL, half_stroke = fmax(0.6 * unit, 0.55);
+    const double baseline = floor(y + overlay->text_height / 2) + 0.5;
+    x -= anchor * tr_overlay_measure(overlay, text);
+    for (outline shape; *text && x < overlay->width; text++) {
         trace(*text, &shape);
         const double left = floor(x) + 0.5; // stems are sharpest in the middle of a pixel
         for (int row = (int)(baseline - 13 * unit); row < baseline + 5 * unit; row++) {
@@ -197,7 +198,7 @@ void tr_overlay_write(const tr_overlay *pen, double x, double y, double anchor, 
                 const tr_double3 point = {
                     {(column + 0.5 - left) / unit, BASELINE + (baseline - row - 0.5) / unit, 0}};
                 const double cover = half_stroke + 0.5 - distance_to(&shape, point) * unit;
-                tr_overlay_dab(pen, column, row, pen->ink, tr_clamp(cover, 0, 1));
+                tr_overlay_blend(overlay, column, row, overlay->color, tr_clamp(cover, 0, 1));
             }
         }
         x += (shape.width + GAP) * unit;

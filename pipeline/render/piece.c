@@ -64,11 +64,11 @@ static void measure_slice(const tr_layer *layer, const tr_table *piece, tr_view_
     }
     const double *values = piece->columns[0];
     for (int64_t i = 0; i < piece->rows; i++)
-        tr_census_add(&layer->scale->census, values[i]);
+        tr_histogram_add(&layer->scale->histogram, values[i]);
 }
 
 static void measure_row(const tr_layer *layer, const tr_table *piece, int64_t row,
-                        tr_measures *measures, tr_census *census) {
+                        tr_measures *measures, tr_histogram *histogram) {
     tr_double3 position;
     const double radius = layer->look == TR_BALLS ? tr_layer_load(layer, piece, TR_RADIUS, row) : 0;
     if (!tr_layer_position(layer, piece, row, &position) || !isfinite(radius)) {
@@ -80,10 +80,10 @@ static void measure_row(const tr_layer *layer, const tr_table *piece, int64_t ro
         return;
     tr_extent_add(&measures->extent, position, radius > 0 ? radius : 0);
     if (layer->look == TR_DOTS)
-        tr_robust_bounds_add(&measures->bulk, position);
+        tr_robust_bounds_add(&measures->robust, position);
     for (tr_channel channel = TR_SHADE; channel <= TR_BLUE && tr_layer_has(layer, channel);
          channel++)
-        tr_census_add(census, tr_layer_load(layer, piece, channel, row));
+        tr_histogram_add(histogram, tr_layer_load(layer, piece, channel, row));
 }
 
 void tr_piece_measure(const tr_context *context, const tr_layer *layer, const tr_table *piece,
@@ -95,29 +95,30 @@ void tr_piece_measure(const tr_context *context, const tr_layer *layer, const tr
 #pragma omp parallel num_threads(context->threads) if (piece->rows > ROWS_FOR_THREADS)
     {
         tr_measures mine = *measures;
-        tr_census census;
+        tr_histogram histogram;
         mine.lost_rows = 0;
-        tr_census_clear(&census);
+        tr_histogram_clear(&histogram);
 #pragma omp for // whose barrier also keeps the copies above apart from the joins below
         for (int64_t row = 0; row < piece->rows; row++)
-            measure_row(layer, piece, row, &mine, &census);
+            measure_row(layer, piece, row, &mine, &histogram);
 #pragma omp critical(render_measure)
         {
             tr_extent_join(&measures->extent, &mine.extent);
-            tr_robust_bounds_join(&measures->bulk, &mine.bulk);
+            tr_robust_bounds_join(&measures->robust, &mine.robust);
             measures->lost_rows += mine.lost_rows;
             if (layer->scale)
-                tr_census_join(&layer->scale->census, &census);
+                tr_histogram_join(&layer->scale->histogram, &histogram);
         }
     }
 }
 
 // Points `*data` at a copy of itself.
-static tr_status copy(tr_context *context, tr_store *store, int64_t bytes, void *address_of_data) {
+static tr_status copy(tr_context *context, tr_piece_cache *cache, int64_t bytes,
+                      void *address_of_data) {
     tr_buffer *buffer;
     const void *data;
     memcpy(&data, address_of_data, sizeof data);
-    TR_TRY(tr_buffer_create_from(context, store->arena, data, bytes, &buffer));
+    TR_TRY(tr_buffer_create_from(context, cache->arena, data, bytes, &buffer));
     return tr_buffer_map(context, buffer, TR_READ, address_of_data);
 }
 
@@ -134,10 +135,10 @@ static int64_t element_bytes(const tr_table *piece, int kind) {
            (int64_t)sizeof(int64_t);
 }
 
-tr_status tr_store_add(tr_context *context, tr_store *store, const tr_layer *layer,
-                       const tr_table *piece, int64_t *room) {
+tr_status tr_piece_cache_add(tr_context *context, tr_piece_cache *cache, const tr_layer *layer,
+                             const tr_table *piece, int64_t *room) {
     const tr_layout *layout = layer->input->layout;
-    const bool shares_elements = layout->elements_are_fixed && store->count > 0;
+    const bool shares_elements = layout->elements_are_fixed && cache->count > 0;
     int64_t bytes = 8 * TR_KIB; // for the piece itself, and blocks that are rounded up
     for (int i = 0; i < layout->column_count; i++)
         bytes += column_bytes(layer, piece, i);
@@ -145,30 +146,30 @@ tr_status tr_store_add(tr_context *context, tr_store *store, const tr_layer *lay
         bytes += element_bytes(piece, kind);
     // A stream that is sure not to fit is given up at its first piece.
     const bool is_first_of_many =
-        layout->kind == TR_POINTS && layout->rows_are_exact && store->count == 0;
+        layout->kind == TR_POINTS && layout->rows_are_exact && cache->count == 0;
     const int64_t foreseen =
         is_first_of_many ? tr_size_times(bytes, layout->most_rows / piece->rows) : bytes;
-    if (store->has_overflowed || foreseen > *room) {
-        *room += store->bytes;
-        tr_arena_clear(store->arena);
-        *store = (tr_store){store->arena, .has_overflowed = true};
+    if (cache->has_overflowed || foreseen > *room) {
+        *room += cache->bytes;
+        tr_arena_clear(cache->arena);
+        *cache = (tr_piece_cache){cache->arena, .has_overflowed = true};
         return TR_OK;
     }
     *room -= bytes;
-    store->bytes += bytes;
+    cache->bytes += bytes;
 
     TR_TRY(
-        TR_RESERVE(store->arena, store->pieces, store->capacity, store->count + 1, context->error));
-    tr_table *kept = &store->pieces[store->count++];
+        TR_RESERVE(cache->arena, cache->pieces, cache->capacity, cache->count + 1, context->error));
+    tr_table *kept = &cache->pieces[cache->count++];
     *kept = *piece;
     for (int i = 0; i < layout->column_count; i++)
         if (piece->columns[i])
-            TR_TRY(copy(context, store, column_bytes(layer, piece, i), &kept->columns[i]));
+            TR_TRY(copy(context, cache, column_bytes(layer, piece, i), &kept->columns[i]));
     for (int kind = 0; kind < TR_ELEMENT_KINDS; kind++) {
         if (shares_elements)
-            kept->elements[kind] = store->pieces[0].elements[kind];
+            kept->elements[kind] = cache->pieces[0].elements[kind];
         else if (piece->elements[kind])
-            TR_TRY(copy(context, store, element_bytes(piece, kind), &kept->elements[kind]));
+            TR_TRY(copy(context, cache, element_bytes(piece, kind), &kept->elements[kind]));
     }
     return TR_OK;
 }

@@ -12,8 +12,8 @@ tr_status tr_piece_take(tr_context *context, tr_arena *arena, const tr_layer *la
 // What is known of a layer from the pieces so far.
 typedef struct {
     tr_view_extent extent;
-    tr_robust_bounds bulk; // of plain points only
-    int64_t lost_rows;     // that are not finite
+    tr_robust_bounds robust; // of plain points only
+    int64_t lost_rows;       // that are not finite
 } tr_measures;
 
 // Also adds the piece to its layer's scale.
@@ -26,11 +26,11 @@ typedef struct {
     int64_t count, capacity, bytes;
     tr_table *pieces;
     bool has_overflowed; // and holds nothing
-} tr_store;
+} tr_piece_cache;
 
-// Takes the space from `*room`. If that is too little, the store gives back all that it has.
-tr_status tr_store_add(tr_context *context, tr_store *store, const tr_layer *layer,
-                       const tr_table *piece, int64_t *room);
+// Takes the space from `*room`. If that is too little, the cache gives back all that it has.
+tr_status tr_piece_cache_add(tr_context *context, tr_piece_cache *cache, const tr_layer *layer,
+                             const tr_table *piece, int64_t *room);
 
 // The cell of an ascending axis that holds `position`, and how far along it that is. The search
 // walks from `*cell`, so it is quick for positions that follow one another.

@@ -16,9 +16,10 @@ typedef struct {
 } tr_drawing;
 
 // Paints the items from `first` up to `end`: rows, elements, or for a slice the canvas's rows.
-typedef void tr_brush(const tr_drawing *drawing, int64_t first, int64_t end);
+typedef void tr_rasterizer(const tr_drawing *drawing, int64_t first, int64_t end);
 
-tr_brush tr_brush_dots, tr_brush_balls, tr_brush_lines, tr_brush_triangles, tr_brush_slice;
+tr_rasterizer tr_rasterize_dots, tr_rasterize_balls, tr_rasterize_lines, tr_rasterize_triangles,
+    tr_rasterize_slice;
 
 // The samples from `first` up to `end`.
 typedef struct {
@@ -42,7 +43,7 @@ static inline tr_color tr_drawing_color(const tr_drawing *drawing, int64_t row) 
     const tr_layer *layer = drawing->layer;
     tr_color color = layer->color;
     if (tr_layer_has(layer, TR_BLUE)) {
-        const double greatest = layer->scale->census.greatest;
+        const double greatest = layer->scale->histogram.greatest;
         const double white = greatest <= 1 ? 1 : greatest <= UINT8_MAX ? UINT8_MAX : UINT16_MAX;
         for (tr_channel i = TR_SHADE; i <= TR_BLUE; i++)
             color[i] = (float)tr_clamp(tr_layer_load(layer, drawing->piece, i, row) / white, 0, 1);
@@ -55,21 +56,22 @@ static inline tr_color tr_drawing_color(const tr_drawing *drawing, int64_t row) 
     return color;
 }
 
-// Paints a sample that tr_canvas_shows.
+// Paints a sample that tr_canvas_is_visible.
 static inline void tr_drawing_paint(const tr_drawing *drawing, int64_t sample, double depth,
                                     tr_color color) {
     if (drawing->layer->is_translucent)
-        tr_canvas_veil(drawing->canvas, sample, color, tr_thickness_of(color[TR_OPACITY]));
+        tr_canvas_blend(drawing->canvas, sample, color, tr_thickness_of(color[TR_OPACITY]));
     else
-        tr_canvas_cover(drawing->canvas, sample, tr_canvas_key_of(depth, drawing->tag, color));
+        tr_canvas_write_depth(drawing->canvas, sample,
+                              tr_canvas_key_of(depth, drawing->tag, color));
 }
 
-// Lights a surface whose unit normal, in view space, is on the side that is seen. One lamp is at
-// the eye, and one above its left shoulder.
+// Blinn-Phong shading (Blinn 1977) of a surface whose unit normal, in view space, is on the side
+// that is seen. One light is at the eye, and one above its left shoulder.
 static inline tr_color tr_color_lit(tr_color color, tr_double3 normal) {
-    const tr_double3 lamp = {{-0.48, 0.64, -0.6}}, halfway = {{-0.268, 0.358, -0.894}};
+    const tr_double3 light = {{-0.48, 0.64, -0.6}}, halfway = {{-0.268, 0.358, -0.894}};
     const double diffuse =
-        0.24 + 0.26 * fabs(normal.z) + 0.58 * tr_clamp(tr_double3_dot(normal, lamp), 0, 1);
+        0.24 + 0.26 * fabs(normal.z) + 0.58 * tr_clamp(tr_double3_dot(normal, light), 0, 1);
     double gloss = tr_clamp(tr_double3_dot(normal, halfway), 0, 1);
     for (int i = 0; i < 6; i++)
         gloss *= gloss;

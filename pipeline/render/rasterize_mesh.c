@@ -81,7 +81,7 @@ static void paint_line(const tr_drawing *drawing, const vertex ends[2]) {
             double depth = a.z + share * (b.z - a.z);
             depth -= 3 * radius * tr_view_pixel(view, depth); // clear of a surface it is on
             const int64_t sample = (int64_t)y * canvas->width + x;
-            if (tr_canvas_shows(canvas, sample, depth))
+            if (tr_canvas_is_visible(canvas, sample, depth))
                 tr_drawing_paint(
                     drawing, sample, depth,
                     color_between(drawing->layer, &ends[0], &ends[1], &ends[0], share, 0));
@@ -89,7 +89,7 @@ static void paint_line(const tr_drawing *drawing, const vertex ends[2]) {
     }
 }
 
-void tr_brush_lines(const tr_drawing *drawing, int64_t first, int64_t end) {
+void tr_rasterize_lines(const tr_drawing *drawing, int64_t first, int64_t end) {
     for (int64_t i = first; i < end; i++) {
         const int64_t *rows = drawing->piece->elements[TR_LINES] + 2 * i;
         vertex ends[2];
@@ -104,7 +104,7 @@ void tr_brush_lines(const tr_drawing *drawing, int64_t first, int64_t end) {
     }
 }
 
-// Triangles are tested in homogeneous coordinates (Olano and Greer, 1997), so one that reaches
+// Triangles are tested in homogeneous coordinates (Olano and Greer 1997), so one that reaches
 // behind the eye needs no clipping, and the weights are right in perspective as they come.
 typedef struct {
     vertex corners[3];
@@ -182,7 +182,7 @@ static void paint_triangle_sample(const tr_drawing *drawing, const triangle *fac
     const vertex *a = &face->corners[0], *b = a + 1, *c = a + 2;
     const double depth = a->place.z + s * (b->place.z - a->place.z) + t * (c->place.z - a->place.z);
     const int64_t sample = (int64_t)y * canvas->width + x;
-    if (!tr_canvas_shows(canvas, sample, depth))
+    if (!tr_canvas_is_visible(canvas, sample, depth))
         return;
     tr_color color = color_between(drawing->layer, a, b, c, s, t);
     if (canvas->view.is_flat) {
@@ -198,8 +198,8 @@ static void paint_triangle_sample(const tr_drawing *drawing, const triangle *fac
     }
     const tr_double3 sight =
         tr_double3_unit(tr_view_ray(&canvas->view, x + 0.5, y + 0.5).direction);
-    tr_canvas_veil(canvas, sample, color,
-                   tr_thickness_aslant(color[TR_OPACITY], tr_double3_dot(normal, sight)));
+    tr_canvas_blend(canvas, sample, color,
+                    tr_thickness_aslant(color[TR_OPACITY], tr_double3_dot(normal, sight)));
 }
 
 // A sample on an edge goes to the triangle on its right, or failing that to the one below.
@@ -233,7 +233,7 @@ static void paint_triangle_row(const tr_drawing *drawing, const triangle *face, 
     }
 }
 
-void tr_brush_triangles(const tr_drawing *drawing, int64_t first, int64_t end) {
+void tr_rasterize_triangles(const tr_drawing *drawing, int64_t first, int64_t end) {
     for (int64_t i = first; i < end; i++) {
         const int64_t *rows = drawing->surface.triangles + 3 * i;
         triangle face;

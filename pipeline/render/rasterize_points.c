@@ -40,7 +40,7 @@ static void paint_dot(const tr_drawing *drawing, stamp shape, dot each) {
 }
 
 // Points come in any order, so all of a run's samples are asked for before any is used.
-void tr_brush_dots(const tr_drawing *drawing, int64_t first, int64_t end) {
+void tr_rasterize_dots(const tr_drawing *drawing, int64_t first, int64_t end) {
     const tr_canvas *canvas = drawing->canvas;
     const tr_view view = canvas->view;
     const double radius = drawing->radius;
@@ -97,12 +97,12 @@ static void paint_ball_sample(const tr_drawing *drawing, const ball *each, int x
     const int64_t sample = (int64_t)y * canvas->width + x;
     for (int side = -1; side <= 1; side += 2) {
         const double depth = middle + side * half_chord;
-        if (!tr_canvas_shows(canvas, sample, depth))
+        if (!tr_canvas_is_visible(canvas, sample, depth))
             continue;
         if (drawing->layer->is_translucent) {
             const float shell = tr_thickness_aslant(each->color[TR_OPACITY], cosine);
-            tr_canvas_veil(canvas, sample, each->color,
-                           miss > each->outline ? fmaxf(shell, 0.35f) : shell);
+            tr_canvas_blend(canvas, sample, each->color,
+                            miss > each->outline ? fmaxf(shell, 0.35f) : shell);
         } else {
             const tr_double3 outward = tr_double3_step(offset, ray.direction, depth);
             tr_drawing_paint(
@@ -134,7 +134,7 @@ static void bound_ball(const tr_canvas *canvas, const ball *each, tr_pixel_span 
     *rows = tr_span_of(box.top, box.bottom, canvas->height);
 }
 
-void tr_brush_balls(const tr_drawing *drawing, int64_t first, int64_t end) {
+void tr_rasterize_balls(const tr_drawing *drawing, int64_t first, int64_t end) {
     const tr_canvas *canvas = drawing->canvas;
     for (int64_t row = first; row < end; row++) {
         ball each = {.radius = tr_layer_load(drawing->layer, drawing->piece, TR_RADIUS, row),

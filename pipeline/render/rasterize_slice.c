@@ -37,7 +37,7 @@ static double value_at(const tr_drawing *drawing, const double position[2], int6
                        cells, shares);
 }
 
-void tr_brush_slice(const tr_drawing *drawing, int64_t first, int64_t end) {
+void tr_rasterize_slice(const tr_drawing *drawing, int64_t first, int64_t end) {
     const tr_canvas *canvas = drawing->canvas;
     const tr_layer *layer = drawing->layer;
     const tr_view *view = &canvas->view;
@@ -62,7 +62,7 @@ void tr_brush_slice(const tr_drawing *drawing, int64_t first, int64_t end) {
             const double value = value_at(drawing, position, cells);
             const int64_t sample = y * canvas->width + x;
             depth += tr_view_pixel(view, depth); // behind whatever else lies in its plane
-            if (isnan(value) || !tr_canvas_shows(canvas, sample, depth))
+            if (isnan(value) || !tr_canvas_is_visible(canvas, sample, depth))
                 continue;
             tr_color color = tr_scale_color(layer->scale, value);
             color[TR_OPACITY] = (float)layer->opacity;

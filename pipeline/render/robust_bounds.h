@@ -5,29 +5,30 @@
 #include "kernels/common/random_math.h"
 #include "pipeline/render/view.h"
 
-enum { TR_BULK_SLOTS = 2048 };
+enum { TR_ROBUST_SAMPLES = 2048 };
 
 // A random sample that does not depend on the order of the points: each slot keeps, of those that
 // hash to it, the one with the greatest hash. It starts zeroed.
 typedef struct {
-    uint64_t hashes[TR_BULK_SLOTS];
-    tr_double3 points[TR_BULK_SLOTS];
+    uint64_t hashes[TR_ROBUST_SAMPLES];
+    tr_double3 points[TR_ROBUST_SAMPLES];
 } tr_robust_bounds;
 
-static inline void tr_robust_bounds_offer(tr_robust_bounds *bulk, uint64_t hash, tr_double3 point) {
-    if (hash > bulk->hashes[hash % TR_BULK_SLOTS]) {
-        bulk->hashes[hash % TR_BULK_SLOTS] = hash;
-        bulk->points[hash % TR_BULK_SLOTS] = point;
+static inline void tr_robust_bounds_offer(tr_robust_bounds *robust, uint64_t hash,
+                                          tr_double3 point) {
+    if (hash > robust->hashes[hash % TR_ROBUST_SAMPLES]) {
+        robust->hashes[hash % TR_ROBUST_SAMPLES] = hash;
+        robust->points[hash % TR_ROBUST_SAMPLES] = point;
     }
 }
 
-static inline void tr_robust_bounds_add(tr_robust_bounds *bulk, tr_double3 point) {
+static inline void tr_robust_bounds_add(tr_robust_bounds *robust, tr_double3 point) {
     uint64_t hash = tr_random_bits(tr_double_bits(point.x), 0);
     hash = tr_random_bits(hash ^ tr_double_bits(point.y), 0);
-    tr_robust_bounds_offer(bulk, tr_random_bits(hash ^ tr_double_bits(point.z), 0), point);
+    tr_robust_bounds_offer(robust, tr_random_bits(hash ^ tr_double_bits(point.z), 0), point);
 }
 
-void tr_robust_bounds_join(tr_robust_bounds *bulk, const tr_robust_bounds *other);
+void tr_robust_bounds_join(tr_robust_bounds *robust, const tr_robust_bounds *other);
 
 // If nearly all the points lie in a small part of their extent, narrows it to those, and says so.
-bool tr_robust_bounds_narrow(const tr_robust_bounds *bulk, tr_view_extent *extent);
+bool tr_robust_bounds_narrow(const tr_robust_bounds *robust, tr_view_extent *extent);

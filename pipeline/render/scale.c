@@ -5,47 +5,48 @@
 // On a linear scale, values this far below the greatest would all look alike.
 enum { CROWDED = 40 };
 
-void tr_census_clear(tr_census *census) {
-    *census = (tr_census){.least = INFINITY, -INFINITY, INFINITY};
+void tr_histogram_clear(tr_histogram *histogram) {
+    *histogram = (tr_histogram){.least = INFINITY, -INFINITY, INFINITY};
 }
 
-void tr_census_add(tr_census *census, double value) {
+void tr_histogram_add(tr_histogram *histogram, double value) {
     if (!(fabs(value) <= TR_LARGEST_VALUE))
         return;
-    census->least = value < census->least ? value : census->least;
-    census->greatest = value > census->greatest ? value : census->greatest;
+    histogram->least = value < histogram->least ? value : histogram->least;
+    histogram->greatest = value > histogram->greatest ? value : histogram->greatest;
     if (value > 0) {
-        census->least_positive = value < census->least_positive ? value : census->least_positive;
-        census->octaves[tr_double_bits(value) >> 52]++;
+        histogram->least_positive =
+            value < histogram->least_positive ? value : histogram->least_positive;
+        histogram->octaves[tr_double_bits(value) >> 52]++;
     }
 }
 
-void tr_census_join(tr_census *census, const tr_census *other) {
-    census->least = fmin(census->least, other->least);
-    census->greatest = fmax(census->greatest, other->greatest);
-    census->least_positive = fmin(census->least_positive, other->least_positive);
+void tr_histogram_join(tr_histogram *histogram, const tr_histogram *other) {
+    histogram->least = fmin(histogram->least, other->least);
+    histogram->greatest = fmax(histogram->greatest, other->greatest);
+    histogram->least_positive = fmin(histogram->least_positive, other->least_positive);
     for (int i = 0; i < TR_OCTAVES; i++)
-        census->octaves[i] += other->octaves[i];
+        histogram->octaves[i] += other->octaves[i];
 }
 
 // The foot of the octave that has `share` of the positive values below it.
-static double quantile(const tr_census *census, double share) {
+static double quantile(const tr_histogram *histogram, double share) {
     int64_t total = 0, below = 0;
     for (int i = 0; i < TR_OCTAVES; i++)
-        total += census->octaves[i];
+        total += histogram->octaves[i];
     uint64_t octave = 0;
     while (octave < TR_OCTAVES - 2 &&
-           (double)(below += census->octaves[octave]) <= share * (double)total)
+           (double)(below += histogram->octaves[octave]) <= share * (double)total)
         octave++;
-    return fmax(tr_double_from_bits(octave << 52), census->least_positive);
+    return fmax(tr_double_from_bits(octave << 52), histogram->least_positive);
 }
 
 static void choose_range(tr_scale *scale) {
-    const tr_census *census = &scale->census;
+    const tr_histogram *histogram = &scale->histogram;
     const bool is_log = scale->spacing == TR_SPACING_LOG;
     // The faint edge of a kernel can reach down through dozens of decades.
-    scale->low = is_log ? quantile(census, 0.02) : census->least + 0.0;
-    scale->high = census->greatest + 0.0;
+    scale->low = is_log ? quantile(histogram, 0.02) : histogram->least + 0.0;
+    scale->high = histogram->greatest + 0.0;
     if (!(scale->low <= scale->high))
         scale->low = scale->high = is_log;
     if (scale->colormap == TR_COOLWARM && scale->low < 0 && scale->high > 0) {
@@ -59,12 +60,12 @@ static void choose_range(tr_scale *scale) {
     }
 }
 
-void tr_scale_settle(tr_scale *scale) {
-    const tr_census *census = &scale->census;
+void tr_scale_finish(tr_scale *scale) {
+    const tr_histogram *histogram = &scale->histogram;
     if (scale->spacing == TR_SPACING_AUTO) {
-        const bool is_crowded = isnan(scale->low) && census->least >= 0 &&
-                                quantile(census, 0.5) * CROWDED < census->greatest;
-        scale->spacing = is_crowded ? TR_SPACING_LOG : TR_SPACING_LINEAR;
+        const bool is_skewed = isnan(scale->low) && histogram->least >= 0 &&
+                               quantile(histogram, 0.5) * CROWDED < histogram->greatest;
+        scale->spacing = is_skewed ? TR_SPACING_LOG : TR_SPACING_LINEAR;
     }
     if (isnan(scale->low))
         choose_range(scale);

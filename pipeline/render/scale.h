@@ -17,7 +17,7 @@ typedef enum { TR_SPACING_AUTO, TR_SPACING_LINEAR, TR_SPACING_LOG } tr_spacing;
 typedef struct {
     double least, greatest, least_positive;
     int64_t octaves[TR_OCTAVES]; // how many of the positive values have each binary exponent
-} tr_census;
+} tr_histogram;
 
 typedef struct {
     const char *title;
@@ -25,19 +25,19 @@ typedef struct {
     double darkest; // the level of the map that the scale starts at
     tr_spacing spacing;
     double low, high; // NaN until they are known
-    tr_census census;
+    tr_histogram histogram;
 
-    // Set by tr_scale_settle.
+    // Set by tr_scale_finish.
     double start, slope;
     tr_color shades[TR_SHADES];
 } tr_scale;
 
-void tr_census_clear(tr_census *census);
-void tr_census_add(tr_census *census, double value);
-void tr_census_join(tr_census *census, const tr_census *other);
+void tr_histogram_clear(tr_histogram *histogram);
+void tr_histogram_add(tr_histogram *histogram, double value);
+void tr_histogram_join(tr_histogram *histogram, const tr_histogram *other);
 
-// Takes whatever was left open from the census.
-void tr_scale_settle(tr_scale *scale);
+// Takes whatever was left open from the histogram.
+void tr_scale_finish(tr_scale *scale);
 
 // Where a value lies: 0 at `low` and 1 at `high`. Only NaN gives NaN.
 static inline double tr_scale_level(const tr_scale *scale, double value) {

@@ -42,7 +42,7 @@ static int compare_faces(const void *first, const void *second) {
 }
 
 // A counting sort. Afterwards ends[v] is where the faces of vertex v end.
-static void file_faces(const tr_table *piece, int64_t *ends, face *faces) {
+static void bucket_faces(const tr_table *piece, int64_t *ends, face *faces) {
     const int64_t count = 4 * piece->element_counts[TR_TETS];
     face each;
     for (int64_t i = 0; i < count; i++)
@@ -77,7 +77,7 @@ static tr_status find_boundary(tr_stage *stage, tr_arena *arena, const tr_layer 
     TR_TRY(TR_ALLOCATE(&scratch, ends, piece->rows + 1, stage->error));
     TR_TRY(TR_ALLOCATE(&scratch, faces, count, stage->error));
     TR_TRY(TR_ALLOCATE(arena, triangles, 3 * count, stage->error));
-    file_faces(piece, ends, faces);
+    bucket_faces(piece, ends, faces);
     *surface = (tr_shaded_mesh){.triangles = triangles};
     for (int64_t vertex = 0, first = 0; vertex < piece->rows; first = ends[vertex++]) {
         const int64_t end = ends[vertex];

@@ -16,7 +16,7 @@ typedef struct {
     double azimuth, elevation, zoom;
     int width, height;
     tr_rectangle room, flat_room; // for the data; flat data has to leave space for its axes
-} tr_shot;
+} tr_view_request;
 
 typedef struct {
     tr_double3 eye, right, up, forward;
@@ -30,9 +30,9 @@ typedef struct {
     tr_rectangle frame; // around the data
 } tr_view;
 
-enum { TR_WALLS = 5 };
+enum { TR_FRUSTUM_PLANES = 5 };
 
-// How far the data reaches along a wall's normal, and the point that does so.
+// How far the data reaches along a frustum plane's normal, and the point that does so.
 typedef struct {
     double distance;
     double ahead; // that point's place along the line of sight
@@ -40,22 +40,24 @@ typedef struct {
 
 // How far the data reaches.
 typedef struct {
-    tr_bounds centers, box;     // only `box` allows for the radii of balls
-    tr_double3 walls[TR_WALLS]; // outward normals of the view's four sides and its near end
-    tr_reach reach[TR_WALLS];
+    tr_bounds centers, box; // only `box` allows for the radii of balls
+    tr_double3
+        planes[TR_FRUSTUM_PLANES]; // outward normals of the view's four sides and its near end
+    tr_reach reach[TR_FRUSTUM_PLANES];
 } tr_view_extent;
 
 // Whether the view depends on the data.
-bool tr_shot_needs_extent(const tr_shot *shot);
+bool tr_view_request_needs_extent(const tr_view_request *request);
 
-// Turns the view as the shot asks, and starts an empty extent to suit.
-tr_status tr_view_aim(tr_view *view, const tr_shot *shot, tr_view_extent *extent, tr_error *error);
-
-// Moves the view so that the extent fills the room.
-tr_status tr_view_fit(tr_view *view, const tr_shot *shot, const tr_view_extent *extent,
+// Turns the view as the request asks, and starts an empty extent to suit.
+tr_status tr_view_aim(tr_view *view, const tr_view_request *request, tr_view_extent *extent,
                       tr_error *error);
 
-// Empties it, but keeps its walls.
+// Moves the view so that the extent fills the room.
+tr_status tr_view_fit(tr_view *view, const tr_view_request *request, const tr_view_extent *extent,
+                      tr_error *error);
+
+// Empties it, but keeps its planes.
 void tr_extent_clear(tr_view_extent *extent);
 void tr_extent_join(tr_view_extent *extent, const tr_view_extent *other);
 
@@ -79,10 +81,10 @@ static inline void tr_extent_add(tr_view_extent *extent, tr_double3 p, double ra
     tr_bounds_join(&extent->centers, (tr_bounds){{p.x, p.y, p.z}, {p.x, p.y, p.z}});
     tr_bounds_join(&extent->box, (tr_bounds){{p.x - radius, p.y - radius, p.z - radius},
                                              {p.x + radius, p.y + radius, p.z + radius}});
-    const double ahead = -tr_double3_dot(p, extent->walls[TR_WALLS - 1]);
-    for (int i = 0; i < TR_WALLS; i++)
+    const double ahead = -tr_double3_dot(p, extent->planes[TR_FRUSTUM_PLANES - 1]);
+    for (int i = 0; i < TR_FRUSTUM_PLANES; i++)
         tr_reach_join(&extent->reach[i],
-                      (tr_reach){tr_double3_dot(p, extent->walls[i]) + radius, ahead});
+                      (tr_reach){tr_double3_dot(p, extent->planes[i]) + radius, ahead});
 }
 
 // A direction, and then a point, from the world to view space.

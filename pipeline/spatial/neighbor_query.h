@@ -1,5 +1,6 @@
-// For stages that compute an *answer* for each point from those around it, and give it as columns.
-// The stage supplies one kernel for each kind of device; tiles, twins and row order are done here.
+// For stages that compute a result for each point from those around it, and give it as columns.
+// The stage supplies one kernel for each kind of device; tiles, coincident points and row order are
+// done here.
 #pragma once
 
 #include "kernels/neighbors/query_cpu.h"
@@ -8,11 +9,11 @@
 // What `tiles.extras` holds.
 enum { TR_MASS_EXTRA, TR_RADIUS_EXTRA };
 
-// What an OpenCL kernel works on, as in tr_question_view; but `squares` already holds the k-th.
+// What an OpenCL kernel works on, as in tr_query_view; but `squares` already holds the k-th.
 typedef struct {
     const tr_tile *tile;
-    tr_buffer *is_asked, *squares, *masses, *answers;
-} tr_questions;
+    tr_buffer *is_active, *squares, *masses, *results;
+} tr_queries;
 
 typedef struct {
     // Set by the stage. Of `tiles`, it sets `extras`, `row_bytes`, and `radius` or `nearest` unless
@@ -20,22 +21,22 @@ typedef struct {
     tr_tiles tiles;
     bool uses_masses;
     tr_status (*prepare)(tr_stage *stage, const tr_tile *tile); // may be NULL
-    tr_status (*on_cpu)(tr_stage *stage, const tr_question_view *questions);
-    tr_status (*on_opencl)(tr_stage *stage, const tr_questions *questions, uint32_t first,
+    tr_status (*on_cpu)(tr_stage *stage, const tr_query_view *queries);
+    tr_status (*on_opencl)(tr_stage *stage, const tr_queries *queries, uint32_t first,
                            uint32_t end);
 
-    const char *names[TR_MOST_ANSWER_COLUMNS + 1];
+    const char *names[TR_MOST_RESULT_COLUMNS + 1];
     tr_unpacking format;
     tr_buffer *by_slot, *places; // of a frame that is one tile
     tr_bits32 *by_row;           // of a larger one
 } tr_neighbor_query;
 
-// An answer has `answer_bytes`, and starts with the values of these columns, which are added to the
+// A result has `result_bytes`, and starts with the values of these columns, which are added to the
 // output. The stage's state must start with its tr_neighbor_query.
-tr_status tr_neighbor_query_plan(tr_stage *stage, tr_neighbor_query *answers,
-                                 const tr_column *columns, int count, size_t answer_bytes);
+tr_status tr_neighbor_query_plan(tr_stage *stage, tr_neighbor_query *query,
+                                 const tr_column *columns, int count, size_t result_bytes);
 
-// Answers for the stage's frame. A row whose position is not finite gets zeros.
+// Results for the stage's frame. A row whose position is not finite gets zeros.
 tr_status tr_neighbor_query_find(tr_stage *stage);
 
 // The stage's `read`.

@@ -156,7 +156,7 @@ tr_status tr_tree_map(tr_context *context, const tr_tree *tree, tr_tree_view *vi
 
 // Private arrays would spill, so each work-item's heap is in global memory, which bounds a launch.
 static tr_status find_kth_on_opencl(tr_context *context, const tr_tree *tree, uint32_t first,
-                                    uint32_t end, int k, tr_buffer *is_asked, tr_buffer *squares) {
+                                    uint32_t end, int k, tr_buffer *is_active, tr_buffer *squares) {
     TR_SCOPED tr_arena scratch = {0};
     const int64_t heap_bytes = k * (int64_t)sizeof(double);
     const int64_t room = TR_MIN(tree->row_count * TR_TREE_SCRATCH_ROW_BYTES, 256 * TR_MIB);
@@ -169,22 +169,22 @@ static tr_status find_kth_on_opencl(tr_context *context, const tr_tree *tree, ui
         const uint32_t stop = TR_MIN(first + items, end);
         TR_TRY(TR_LAUNCH(context, program, "find_kth_squares", stop - first,
                          TR_TREE_ARGUMENTS(tree), TR_VALUE(first), TR_VALUE(stop), TR_VALUE(k),
-                         TR_IN(is_asked), TR_OUT(heaps), TR_INOUT(squares)));
+                         TR_IN(is_active), TR_OUT(heaps), TR_INOUT(squares)));
     }
     return TR_OK;
 }
 
 tr_status tr_tree_find_kth_squares(tr_context *context, const tr_tree *tree, uint32_t first,
-                                   uint32_t end, int k, tr_buffer *is_asked, tr_buffer *squares) {
+                                   uint32_t end, int k, tr_buffer *is_active, tr_buffer *squares) {
     if (tr_on_opencl(context))
-        return find_kth_on_opencl(context, tree, first, end, k, is_asked, squares);
+        return find_kth_on_opencl(context, tree, first, end, k, is_active, squares);
     tr_tree_view view;
     const uint8_t *asked = NULL;
     double *values;
     TR_TRY(tr_tree_map(context, tree, &view));
     TR_TRY(tr_buffer_map(context, squares, TR_READ_WRITE, &values));
-    if (is_asked)
-        TR_TRY(tr_buffer_map(context, is_asked, TR_READ, &asked));
+    if (is_active)
+        TR_TRY(tr_buffer_map(context, is_active, TR_READ, &asked));
     TR_SIMD_PICK(tr_list_kernels, context->simd)
         ->find_kth_squares(&view, first, end, k, asked, values, context->threads);
     return TR_OK;

@@ -1,4 +1,4 @@
-// The neighbour search: a tree over some points, and lists of the points near each. It all runs on
+// The neighbour search: a BVH over some points, and lists of the points near each. It all runs on
 // the context's device, which needs float64, and gives the same bits on every device.
 //
 // The tree puts the points in an order that keeps neighbours together, and a point's place in that
@@ -55,10 +55,10 @@ tr_status tr_tree_refit(tr_context *context, const tr_tree *tree);
 tr_status tr_tree_map(tr_context *context, const tr_tree *tree, tr_tree_view *view);
 
 // For the slots from `first` up to `end`, sets the float64 `squares[slot]` to the squared distance
-// to the k-th nearest point, itself included; infinite if there are fewer. `is_asked` has a byte
+// to the k-th nearest point, itself included; infinite if there are fewer. `is_active` has a byte
 // for each slot, or is NULL to ask for all. k is at most TR_MOST_NEAREST.
 tr_status tr_tree_find_kth_squares(tr_context *context, const tr_tree *tree, uint32_t first,
-                                   uint32_t end, int k, tr_buffer *is_asked, tr_buffer *squares);
+                                   uint32_t end, int k, tr_buffer *is_active, tr_buffer *squares);
 
 typedef struct {
     double radius;      // a point at just this distance is a neighbour

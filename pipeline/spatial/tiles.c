@@ -157,8 +157,8 @@ tr_status tr_tiles_work(tr_stage *stage, tr_tiles *tiles) {
     return TR_OK;
 }
 
-tr_status tr_tile_pace(tr_stage *stage, const tr_tile *tile, tr_tile_step *step,
-                       const void *closure) {
+tr_status tr_tile_for_ranges(tr_stage *stage, const tr_tile *tile, tr_tile_step *step,
+                             const void *closure) {
     tr_context *context = &stage->context;
     const uint32_t count = tile->tree.space.count;
     int64_t slots =

@@ -49,8 +49,8 @@ struct tr_tiles {
     tr_batch *held;   // the frame, or the rows that have yet to be spilled
     int64_t held_rows;
     tr_spill *spill; // NULL if the frame fits
-    float *margins;  // that each spilled row is known to need; negative once it is settled
-    int64_t tile_count, settled_rows;
+    float *margins;  // that each spilled row is known to need; negative once it is resolved
+    int64_t tile_count, resolved_rows;
 };
 
 // Checks the input, starts the output as a copy of it, and states the stage's needs. The stage's
@@ -60,7 +60,7 @@ tr_status tr_tiles_plan(tr_stage *stage, tr_tiles *tiles);
 // Takes in the stage's frame, after letting go of the last one and of all else in `tiles->arena`.
 tr_status tr_tiles_load(tr_stage *stage, tr_tiles *tiles);
 
-// Calls `work` until every row is settled.
+// Calls `work` until every row is resolved.
 tr_status tr_tiles_work(tr_stage *stage, tr_tiles *tiles);
 
 // Emits the rows from `first_row` on, with every input column that is not among `computed`, a list
@@ -79,15 +79,15 @@ static inline int64_t tr_tile_frame_row(const tr_tile *tile, int64_t row) {
                : row;
 }
 
-// For a wanted row whose answer rests on the points within a squared distance: whether the tile has
+// For a wanted row whose result rests on the points within a squared distance: whether the tile has
 // them all. If not, the row is wanted again in a tile with a wider margin. Work that needs only
 // pairs does not call it.
-bool tr_tile_settle(const tr_tile *tile, int64_t row, double square);
+bool tr_tile_resolve(const tr_tile *tile, int64_t row, double square);
 
 // Calls `step` for ranges of slots, each short enough for a driver's watchdog and for cancelling.
 typedef tr_status tr_tile_step(tr_stage *stage, const void *closure, uint32_t first, uint32_t end);
-tr_status tr_tile_pace(tr_stage *stage, const tr_tile *tile, tr_tile_step *step,
-                       const void *closure);
+tr_status tr_tile_for_ranges(tr_stage *stage, const tr_tile *tile, tr_tile_step *step,
+                             const void *closure);
 
 // The part of tr_tiles_work that is in tiling.c.
 tr_status tr_tiles_work_on_spill(tr_stage *stage, tr_tiles *tiles);

@@ -1,6 +1,6 @@
-// Cutting a spilled frame into tiles. A box is halved until its unsettled points fit in memory with
-// the margin that they need. Where that is not known beforehand, a first tile has none: it settles
-// the points deep inside, and tells the others how wide a margin is sure to be enough.
+// Cutting a spilled frame into tiles. A box is halved until its unresolved points fit in memory
+// with the margin that they need. Where that is not known beforehand, a first tile has none: it
+// resolves the points deep inside, and tells the others how wide a margin is sure to be enough.
 #include <float.h>
 #include <stdlib.h>
 
@@ -21,7 +21,7 @@ typedef struct {
     int64_t count;
 } tiling;
 
-// The unsettled points in some box.
+// The unresolved points in some box.
 typedef struct {
     tr_bounds box;
     int64_t count;
@@ -39,7 +39,7 @@ static bool is_wanted(const tiling *work, const tr_bounds *box, const double *re
     return is_in && *margin_of(work->tiles, record) >= 0;
 }
 
-static tr_status survey(const tiling *work, tr_bounds box, region *found) {
+static tr_status find_unresolved(const tiling *work, tr_bounds box, region *found) {
     tr_spill_cursor cursor = {work->tiles->spill, .box = box};
     double margin = work->tiles->radius;
     *found = (region){.box = tr_bounds_empty()};
@@ -138,48 +138,49 @@ static double depth_in(const tr_tile *tile, const double *record) {
     return depth;
 }
 
-bool tr_tile_settle(const tr_tile *tile, int64_t row, double square) {
+bool tr_tile_resolve(const tr_tile *tile, int64_t row, double square) {
     const double *record = tile->records + row * tile->tiles->spill->record_width;
     const double reach = sqrt(square) * (1 + 1e-6); // more than any rounding, to float32 too
-    const bool is_settled =
+    const bool is_resolved =
         square <= tile->margin_square || reach < sqrt(tile->margin_square) + depth_in(tile, record);
-    *margin_of(tile->tiles, record) = is_settled        ? -1
+    *margin_of(tile->tiles, record) = is_resolved       ? -1
                                       : reach < FLT_MAX ? (float)tr_greater(reach, FLT_MIN)
                                                         : INFINITY;
-    tile->tiles->settled_rows += is_settled;
-    return is_settled;
+    tile->tiles->resolved_rows += is_resolved;
+    return is_resolved;
 }
 
-static void settle_wanted(tiling *work, const tr_bounds *box, int64_t count) {
+static void resolve_wanted(tiling *work, const tr_bounds *box, int64_t count) {
     for (int64_t i = 0; i < count; i++) {
         const double *record = work->records + i * work->width;
         if (is_wanted(work, box, record)) {
             *margin_of(work->tiles, record) = -1;
-            work->tiles->settled_rows++;
+            work->tiles->resolved_rows++;
         }
     }
 }
 
-// For a crowd that no tile can hold: puts each part of it with each part of its surroundings.
-static tr_status work_in_pairs(tiling *work, const region *crowd) {
+// For a dense region that no tile can hold: puts each part of it with each part of its
+// surroundings.
+static tr_status work_in_pairs(tiling *work, const region *dense) {
     const tr_tiles *tiles = work->tiles;
-    tr_spill_cursor inner = {tiles->spill, .box = crowd->box};
+    tr_spill_cursor inner = {tiles->spill, .box = dense->box};
     for (bool is_last = false; !is_last;) {
         work->count = 0;
         TR_TRY(fill(work, &inner, true, tiles->capacity / 2, &is_last));
         const int64_t part = work->count;
-        tr_spill_cursor outer = {tiles->spill, crowd->box, .square = crowd->margin_square};
+        tr_spill_cursor outer = {tiles->spill, dense->box, .square = dense->margin_square};
         for (bool is_done = part == 0; !is_done; work->count = part) {
             TR_TRY(fill(work, &outer, false, tiles->capacity, &is_done));
-            TR_TRY(work_on_tile(work, crowd->box, crowd->margin_square));
+            TR_TRY(work_on_tile(work, dense->box, dense->margin_square));
         }
-        settle_wanted(work, &crowd->box, part);
+        resolve_wanted(work, &dense->box, part);
     }
     return TR_OK;
 }
 
-static tr_status refuse_crowd(const tiling *work, const region *crowd) {
-    tr_spill_cursor cursor = {work->tiles->spill, crowd->box, .square = crowd->margin_square};
+static tr_status refuse_dense(const tiling *work, const region *dense) {
+    tr_spill_cursor cursor = {work->tiles->spill, dense->box, .square = dense->margin_square};
     int64_t count = 0;
     for (;; count++) {
         const double *record;
@@ -191,7 +192,7 @@ static tr_status refuse_crowd(const tiling *work, const region *crowd) {
     return TR_FAIL(work->stage->error, TR_NO_MEMORY,
                    "%lld points are within reach of (%g, %g, %g), and a tile holds %lld; raise "
                    "--memory to %s, or look less far",
-                   (long long)count, crowd->box.low[0], crowd->box.low[1], crowd->box.low[2],
+                   (long long)count, dense->box.low[0], dense->box.low[1], dense->box.low[2],
                    (long long)work->tiles->capacity,
                    TR_SIZE_TEXT((int64_t)(ratio * (double)work->stage->context.device->budget)));
 }
@@ -212,19 +213,19 @@ static tr_status attempt(tiling *work, const region *wanted, bool is_smallest, b
     }
     if (!fits)
         return TR_OK;
-    const int64_t settled_before = tiles->settled_rows;
+    const int64_t resolved_before = tiles->resolved_rows;
     TR_TRY(work_on_tile(work, wanted->box, cursor.square));
     if (tiles->needs_only_pairs)
-        settle_wanted(work, &wanted->box, work->count);
-    *has_gained = tiles->settled_rows > settled_before || cursor.square == wanted->margin_square;
+        resolve_wanted(work, &wanted->box, work->count);
+    *has_gained = tiles->resolved_rows > resolved_before || cursor.square == wanted->margin_square;
     return TR_OK;
 }
 
-static tr_status settle_box(tiling *work, tr_bounds box) {
+static tr_status resolve_box(tiling *work, tr_bounds box) {
     const tr_tiles *tiles = work->tiles;
     for (;;) {
         region wanted;
-        TR_TRY(survey(work, box, &wanted));
+        TR_TRY(find_unresolved(work, box, &wanted));
         if (wanted.count == 0)
             return TR_OK;
         box = wanted.box;
@@ -234,19 +235,19 @@ static tr_status settle_box(tiling *work, tr_bounds box) {
                 axis = other;
         const double side = box.high[axis] - box.low[axis];
         const bool is_smallest = side <= least_side_in_radii * tiles->radius;
-        const int64_t settled_before = tiles->settled_rows;
+        const int64_t resolved_before = tiles->resolved_rows;
         bool has_gained;
         TR_TRY(attempt(work, &wanted, is_smallest, &has_gained));
-        if (tiles->settled_rows - settled_before == wanted.count)
+        if (tiles->resolved_rows - resolved_before == wanted.count)
             return TR_OK;
         if (has_gained)
             continue;
         if (is_smallest)
             return tiles->needs_only_pairs ? work_in_pairs(work, &wanted)
-                                           : refuse_crowd(work, &wanted);
+                                           : refuse_dense(work, &wanted);
         tr_bounds lower = box;
         lower.high[axis] = fmin(box.low[axis] + side / 2, nextafter(box.high[axis], -INFINITY));
-        TR_TRY(settle_box(work, lower));
+        TR_TRY(resolve_box(work, lower));
         box.low[axis] = nextafter(lower.high[axis], INFINITY);
     }
 }
@@ -262,5 +263,5 @@ tr_status tr_tiles_work_on_spill(tr_stage *stage, tr_tiles *tiles) {
     tiles->bounds = tr_bounds_empty();
     for (int64_t i = 0; i < spill->page_count; i++)
         tr_bounds_join(&tiles->bounds, spill->pages[i].box);
-    return spill->records > 0 ? settle_box(&work, tiles->bounds) : TR_OK;
+    return spill->records > 0 ? resolve_box(&work, tiles->bounds) : TR_OK;
 }

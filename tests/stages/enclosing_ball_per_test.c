@@ -6,7 +6,7 @@ typedef struct {
     int dimensions;
     double *centers, *radii, *positions;
     int64_t *counts, *labels;
-} crowd;
+} labelled_cloud;
 
 typedef struct {
     outcome run;
@@ -17,7 +17,7 @@ static int64_t label_of(int64_t group) {
     return group * 1000003 + 5;
 }
 
-static void add_row(crowd *made, int64_t group, int64_t index, double *direction) {
+static void add_row(labelled_cloud *made, int64_t group, int64_t index, double *direction) {
     const int d = made->dimensions;
     double square = 0;
     for (int axis = 0; axis < d; axis++) {
@@ -32,16 +32,17 @@ static void add_row(crowd *made, int64_t group, int64_t index, double *direction
 }
 
 // Group 7 has `huge` rows, and each of the others up to `most`. Centres are in the unit box.
-static crowd make_crowd(int64_t groups, int64_t most, int64_t huge, int d, double largest_radius) {
+static labelled_cloud make_groups(int64_t groups, int64_t most, int64_t huge, int d,
+                                  double largest_radius) {
     const int64_t room = groups * most + huge;
-    crowd made = {groups,
-                  0,
-                  d,
-                  allocate(groups * d, 8),
-                  allocate(groups, 8),
-                  allocate(room * d, 8),
-                  allocate(groups, 8),
-                  allocate(room, 8)};
+    labelled_cloud made = {groups,
+                           0,
+                           d,
+                           allocate(groups * d, 8),
+                           allocate(groups, 8),
+                           allocate(room * d, 8),
+                           allocate(groups, 8),
+                           allocate(room, 8)};
     double *direction = allocate(d, 8);
     for (int64_t group = 0; group < groups; group++) {
         made.counts[group] = group == 7 ? huge : 1 + random_below(most);
@@ -54,7 +55,7 @@ static crowd make_crowd(int64_t groups, int64_t most, int64_t huge, int d, doubl
     return made;
 }
 
-static void shuffle(crowd points) {
+static void shuffle(labelled_cloud points) {
     const int d = points.dimensions;
     for (int64_t row = points.rows - 1; row > 0; row--) {
         const int64_t other = random_below(row), label = points.labels[row];
@@ -94,7 +95,7 @@ static balls enclose(const char *flags, const char *reader_keys) {
                    load("out.h5", "b/halo")};
 }
 
-static balls enclose_crowd(const char *flags, const char *reader_keys, crowd points) {
+static balls enclose_groups(const char *flags, const char *reader_keys, labelled_cloud points) {
     const int d = points.dimensions;
     store(points.rows, d, points.positions, TR_INT64, points.labels);
     const balls found = enclose(flags, reader_keys);
@@ -116,7 +117,7 @@ static balls enclose_crowd(const char *flags, const char *reader_keys, crowd poi
     return found;
 }
 
-static void wrap(crowd points) {
+static void wrap(labelled_cloud points) {
     for (int64_t i = 0; i < points.rows * points.dimensions; i++)
         points.positions[i] -= floor(points.positions[i]);
 }
@@ -156,17 +157,17 @@ TEST(per_must_name_a_column_of_single_values) {
 }
 
 TEST_ON_DEVICES(small_groups_that_fit_take_one_pass) {
-    const crowd points = make_crowd(20000, 9, 2, 3, 0.1);
+    const labelled_cloud points = make_groups(20000, 9, 2, 3, 0.1);
     shuffle(points);
-    REQUIRE_EQUAL(figure(enclose_crowd("", "", points).run, "b", "passes"), 1);
+    REQUIRE_EQUAL(figure(enclose_groups("", "", points).run, "b", "passes"), 1);
 }
 
 TEST_ON_DEVICES(a_huge_group_among_small_ones_is_the_same_in_any_memory) {
-    const crowd points = make_crowd(1500, 60, 150000, 3, 0.1);
-    const balls sorted = enclose_crowd("--memory 2M", "", points);
+    const labelled_cloud points = make_groups(1500, 60, 150000, 3, 0.1);
+    const balls sorted = enclose_groups("--memory 2M", "", points);
     shuffle(points);
-    const balls roomy = enclose_crowd("", "", points);
-    const balls cramped = enclose_crowd("--memory 1M --threads 3", "", points);
+    const balls roomy = enclose_groups("", "", points);
+    const balls cramped = enclose_groups("--memory 1M --threads 3", "", points);
     REQUIRE(same_bits(roomy.centers, cramped.centers) && same_bits(roomy.centers, sorted.centers));
     REQUIRE(same_bits(roomy.radii, cramped.radii) && same_bits(roomy.radii, sorted.radii));
     REQUIRE(figure(roomy.run, "b", "passes") <= 2 && figure(cramped.run, "b", "passes") > 1);
@@ -198,9 +199,9 @@ TEST_ON_DEVICES(each_group_gets_the_ball_that_it_would_get_alone) {
 TEST_ON_DEVICES(groups_may_have_any_dimension) {
     const int dimensions[] = {1, 2, 5, 40};
     for (int i = 0; i < TR_COUNT(dimensions); i++) {
-        const crowd points = make_crowd(20, 200, 5000, dimensions[i], 0.3);
+        const labelled_cloud points = make_groups(20, 200, 5000, dimensions[i], 0.3);
         shuffle(points);
-        enclose_crowd("--memory 400K", "", points);
+        enclose_groups("--memory 400K", "", points);
     }
 }
 
@@ -211,24 +212,24 @@ TEST_ON_DEVICES(groups_reach_across_a_periodic_edge) {
 
     // The larger groups span most of the box, so that no one row can unwrap them.
     for (int is_large = 0; is_large < 2; is_large++) {
-        const crowd points =
-            make_crowd(is_large ? 12 : 300, is_large ? 6000 : 100, 80000, 3, is_large ? 0.42 : 0.2);
+        const labelled_cloud points = make_groups(is_large ? 12 : 300, is_large ? 6000 : 100, 80000,
+                                                  3, is_large ? 0.42 : 0.2);
         wrap(points);
         shuffle(points);
-        enclose_crowd("", "periodic: [1, 1, 1]", points);
-        enclose_crowd("--memory 500K", "periodic: [1, 1, 1]", points);
+        enclose_groups("", "periodic: [1, 1, 1]", points);
+        enclose_groups("--memory 500K", "periodic: [1, 1, 1]", points);
     }
 }
 
 TEST(a_team_of_devices_joins_the_parts_of_each_group) {
     test_device = "cpu,opencl";
     for (int is_large = 0; is_large < 2; is_large++) {
-        const crowd points =
-            is_large ? make_crowd(8, 6000, 40000, 3, 0.42) : make_crowd(200, 150, 40000, 3, 0.2);
+        const labelled_cloud points =
+            is_large ? make_groups(8, 6000, 40000, 3, 0.42) : make_groups(200, 150, 40000, 3, 0.2);
         shuffle(points);
-        enclose_crowd("--memory 600K", "", points);
+        enclose_groups("--memory 600K", "", points);
         wrap(points);
-        enclose_crowd("--memory 600K", "periodic: [1, 1, 1]", points);
+        enclose_groups("--memory 600K", "periodic: [1, 1, 1]", points);
     }
 }
 

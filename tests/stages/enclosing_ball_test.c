@@ -188,7 +188,7 @@ TEST_ON_DEVICES(a_cloud_far_from_the_origin_keeps_its_radius) {
     }
 }
 
-// There the sieve's centre is far coarser than the gaps between the farthest rows.
+// There the filter's centre is far coarser than the gaps between the farthest rows.
 TEST_ON_DEVICES(float32_points_far_from_the_origin_are_certified) {
     const cloud points = uniform_cloud(60000, 3, TR_FLOAT32);
     for (double *p = points.values; p < points.values + 3 * points.rows; p += 3) {

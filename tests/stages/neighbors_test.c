@@ -95,7 +95,7 @@ TEST_ON_DEVICES(searches_match_brute_force) {
     }
 }
 
-TEST_ON_DEVICES(crowds_match_brute_force) {
+TEST_ON_DEVICES(dense_balls_match_brute_force) {
     tr_context *context = test_context(0);
     for (cloud_kind kind = CLUMPED; kind < CLOUD_KINDS; kind += 2) {
         const cloud points = make_cloud(kind, 18000, 3, kind == CLUMPED);

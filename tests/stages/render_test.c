@@ -210,7 +210,7 @@ TEST(a_stretched_field_is_interpolated_up_to_its_missing_nodes) {
     REQUIRE(rgb(image, 54, 10) > 0 && rgb(image, 89, 30) > 0);
 }
 
-TEST(a_slice_lies_where_it_is_asked_for) {
+TEST(a_slice_lies_where_it_is_active_for) {
     const char *stages =
         "f: {op: make_field, shape: abc, box: [[0, 0, 0], [3, 3, 3]], resolution: 48}";
     const picture image = draw(stages, "data: f, color: velocity.x, slice: {y: 1}, colormap: gray, "

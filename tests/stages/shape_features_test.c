@@ -81,7 +81,7 @@ TEST_ON_DEVICES(a_clump_far_smaller_than_the_radius_keeps_its_shape) {
         check_row(&points, &found, row, 1e18);
 }
 
-TEST_ON_DEVICES(crowds_match_brute_force) {
+TEST_ON_DEVICES(dense_balls_match_brute_force) {
     for (int trial = 0; trial < 3; trial++) {
         const cloud points = make_cloud(trial == 0 ? UNIFORM : CLUMPED, 9003, 3, trial == 2);
         const double radius = trial == 0 ? 1e7 : 0.55;

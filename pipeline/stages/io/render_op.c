@@ -23,7 +23,7 @@ typedef struct {
 } render_settings;
 
 typedef struct {
-    tr_store store;
+    tr_piece_cache cache;
     int64_t measured_frame;
     int64_t rows, most_rows; // of that frame, and of any
     tr_measures measures;
@@ -34,31 +34,31 @@ typedef struct {
     input_state *inputs;
     const char **files; // for each frame, or NULL if it is not to be drawn
     bool is_measured;   // or will be
-    bool has_haze;
-    tr_shot shot;
+    bool has_blend;
+    tr_view_request request;
     tr_view_extent extent;
     tr_view view;
     tr_canvas canvas;
     tr_atomic_files outputs;
     const tr_layer *scanned;
-    int64_t room; // for the stores
+    int64_t room; // for the caches
 } render_state;
 
 static const tr_parameter *style_table(void);
 
-static tr_status plan_shot(tr_stage *stage) {
+static tr_status plan_request(tr_stage *stage) {
     const render_settings *settings = stage->settings;
     render_state *state = stage->state;
     const int64_t *size = settings->size.values;
-    state->shot = (tr_shot){settings->camera.count > 0 ? settings->camera.values : NULL,
-                            settings->azimuth,
-                            settings->elevation,
-                            settings->zoom,
-                            .width = (int)size[0],
-                            .height = (int)size[settings->size.count - 1]};
+    state->request = (tr_view_request){settings->camera.count > 0 ? settings->camera.values : NULL,
+                                       settings->azimuth,
+                                       settings->elevation,
+                                       settings->zoom,
+                                       .width = (int)size[0],
+                                       .height = (int)size[settings->size.count - 1]};
     tr_legend_make_room(&state->scene, settings->legend,
-                        settings->title || stage->output.series.count > 0, &state->shot);
-    return tr_view_aim(&state->view, &state->shot, &state->extent, stage->error);
+                        settings->title || stage->output.series.count > 0, &state->request);
+    return tr_view_aim(&state->view, &state->request, &state->extent, stage->error);
 }
 
 static tr_status plan(tr_stage *stage) {
@@ -73,20 +73,20 @@ static tr_status plan(tr_stage *stage) {
                          "%s is not a colour; give one such as white, \"#ff8000\" or [1, 0.5, 0]",
                          TR_VALUE_TEXT(settings->background));
     TR_TRY(tr_scene_plan(stage, &settings->style, settings->overrides, style_table(), scene));
-    TR_TRY(tr_film_plan(stage, settings->file, settings->frames, &state->files));
-    TR_TRY(plan_shot(stage));
+    TR_TRY(tr_frame_sequence_plan(stage, settings->file, settings->frames, &state->files));
+    TR_TRY(plan_request(stage));
 
-    state->is_measured = tr_shot_needs_extent(&state->shot);
+    state->is_measured = tr_view_request_needs_extent(&state->request);
     for (const tr_layer *layer = scene->layers; layer < scene->layers + scene->count; layer++) {
         const tr_scale *scale = layer->scale;
         state->is_measured |= tr_layer_has(layer, TR_BLUE) ||
                               (scale && scale->colormap != TR_LABELS && isnan(scale->low));
-        state->has_haze |= layer->is_translucent;
+        state->has_blend |= layer->is_translucent;
     }
     stage->needs.is_sequential = true;
     stage->needs.cpu.wants_allowance = state->is_measured;
-    stage->needs.cpu.fixed_bytes = tr_canvas_bytes(state->shot.width, state->shot.height,
-                                                   (int)settings->antialias, state->has_haze);
+    stage->needs.cpu.fixed_bytes = tr_canvas_bytes(state->request.width, state->request.height,
+                                                   (int)settings->antialias, state->has_blend);
     return TR_OK;
 }
 
@@ -99,14 +99,14 @@ static tr_status measure_batch(tr_stage *stage, const tr_batch *batch) {
     TR_TRY(tr_piece_take(&stage->context, &scratch, layer, batch, &piece));
     input->rows += piece.rows;
     tr_piece_measure(&stage->context, layer, &piece, &input->measures);
-    return tr_store_add(&stage->context, &input->store, layer, &piece, &state->room);
+    return tr_piece_cache_add(&stage->context, &input->cache, layer, &piece, &state->room);
 }
 
 static void join_measures(tr_stage *stage) {
     const render_settings *settings = stage->settings;
     render_state *state = stage->state;
     tr_view_extent whole = state->extent;
-    const char *sprawling = NULL;
+    const char *narrowed = NULL;
     for (int i = 0; i < stage->input_count; i++) {
         tr_measures *measures = &state->inputs[i].measures;
         const char *name = stage->inputs[i].name;
@@ -117,16 +117,16 @@ static void join_measures(tr_stage *stage) {
             tr_say(stage->warnings, "'%s' has nothing to draw", name);
         tr_extent_join(&whole, &measures->extent);
         if (settings->fit == FIT_BULK &&
-            tr_robust_bounds_narrow(&measures->bulk, &measures->extent))
-            sprawling = name;
+            tr_robust_bounds_narrow(&measures->robust, &measures->extent))
+            narrowed = name;
         tr_extent_join(&state->extent, &measures->extent);
     }
-    // Another layer, such as a ball around the cloud, may reach as far as its strays do.
+    // Another layer, such as a ball around the cloud, may reach as far as its outliers do.
     if (2 * tr_bounds_diagonal(&state->extent.box) > tr_bounds_diagonal(&whole.box))
         state->extent = whole;
-    else if (sprawling && tr_shot_needs_extent(&state->shot))
+    else if (narrowed && tr_view_request_needs_extent(&state->request))
         tr_say(stage->warnings,
-               "a few far points of '%s' are out of view; set 'fit: all' to see them", sprawling);
+               "a few far points of '%s' are out of view; set 'fit: all' to see them", narrowed);
 }
 
 static tr_status measure(tr_stage *stage) {
@@ -136,7 +136,7 @@ static tr_status measure(tr_stage *stage) {
     for (int64_t frame = 0; frame < tr_layout_frames(&stage->output); frame++) {
         for (int i = 0; i < scene->count && state->files[frame]; i++) {
             input_state *input = &state->inputs[i];
-            const int64_t own = tr_film_match(stage, &stage->inputs[i], frame);
+            const int64_t own = tr_frame_sequence_match(stage, &stage->inputs[i], frame);
             if (own == input->measured_frame)
                 continue;
             input->measured_frame = own;
@@ -152,7 +152,7 @@ static tr_status measure(tr_stage *stage) {
 
 // Points are about large enough to close up into a surface.
 static double size_of(const render_state *state, const tr_layer *layer) {
-    const double side = sqrt((double)state->shot.width * state->shot.height),
+    const double side = sqrt((double)state->request.width * state->request.height),
                  unit = fmax(side / 1000, 1);
     const int64_t rows =
         state->is_measured ? state->inputs[layer->rank].most_rows : layer->input->layout->most_rows;
@@ -172,15 +172,15 @@ static tr_status begin(tr_stage *stage) {
     for (int i = 0; i < scene->count; i++) {
         state->inputs[i].measured_frame = -1;
         state->inputs[i].measures.extent = state->extent;
-        state->inputs[i].store.has_overflowed = !state->is_measured;
-        TR_TRY(tr_arena_nest(&stage->arena, &state->inputs[i].store.arena, stage->error));
+        state->inputs[i].cache.has_overflowed = !state->is_measured;
+        TR_TRY(tr_arena_nest(&stage->arena, &state->inputs[i].cache.arena, stage->error));
     }
     if (state->is_measured)
         TR_TRY(measure(stage));
-    TR_TRY(tr_view_fit(&state->view, &state->shot, &state->extent, stage->error));
+    TR_TRY(tr_view_fit(&state->view, &state->request, &state->extent, stage->error));
 
     for (int i = 0; i < scene->scale_count; i++)
-        tr_scale_settle(&scene->scales[i]);
+        tr_scale_finish(&scene->scales[i]);
     for (int i = 0; i < scene->count; i++)
         scene->layers[i].size = size_of(state, &scene->layers[i]);
     return TR_OK;
@@ -196,14 +196,14 @@ static tr_status draw_batch(tr_stage *stage, const tr_batch *batch) {
 
 static tr_status draw_layer(tr_stage *stage, const tr_layer *layer) {
     render_state *state = stage->state;
-    const tr_store *store = &state->inputs[layer->rank].store;
-    const int64_t frame = tr_film_match(stage, layer->input, stage->frame);
+    const tr_piece_cache *cache = &state->inputs[layer->rank].cache;
+    const int64_t frame = tr_frame_sequence_match(stage, layer->input, stage->frame);
     state->scanned = layer;
-    if (store->has_overflowed)
+    if (cache->has_overflowed)
         return tr_stage_scan(stage, layer->input, frame, draw_batch);
-    for (int64_t i = 0; i < store->count; i++)
-        if (store->pieces[i].frame == frame)
-            TR_TRY(tr_draw_piece(stage, &state->canvas, layer, &store->pieces[i]));
+    for (int64_t i = 0; i < cache->count; i++)
+        if (cache->pieces[i].frame == frame)
+            TR_TRY(tr_draw_piece(stage, &state->canvas, layer, &cache->pieces[i]));
     return TR_OK;
 }
 
@@ -215,8 +215,8 @@ static tr_status advance(tr_stage *stage, bool *again) {
     if (!state->files[stage->frame])
         return TR_OK;
     TR_SCOPED tr_arena scratch = {0};
-    TR_TRY(tr_canvas_create(&stage->context, &scratch, &state->view, state->shot.width,
-                            state->shot.height, (int)settings->antialias, state->has_haze,
+    TR_TRY(tr_canvas_create(&stage->context, &scratch, &state->view, state->request.width,
+                            state->request.height, (int)settings->antialias, state->has_blend,
                             &state->canvas));
     double dot_size = 0;
     for (int is_translucent = 0; is_translucent <= 1; is_translucent++) {
@@ -226,13 +226,13 @@ static tr_status advance(tr_stage *stage, bool *again) {
             dot_size = fmax(dot_size, layer->size);
         }
     }
-    tr_canvas_develop(&state->canvas, scene->background, dot_size);
+    tr_canvas_resolve(&state->canvas, scene->background, dot_size);
     char caption[256];
-    tr_film_caption(stage, settings->title, caption, sizeof caption);
+    tr_frame_sequence_caption(stage, settings->title, caption, sizeof caption);
     if (settings->legend)
-        tr_legend_draw(scene, &state->shot, &state->view, caption, state->canvas.pixels);
+        tr_legend_draw(scene, &state->request, &state->view, caption, state->canvas.pixels);
     return tr_png_write(&state->outputs, state->files[stage->frame], state->canvas.pixels,
-                        state->shot.width, state->shot.height, stage->error);
+                        state->request.width, state->request.height, stage->error);
 }
 
 static tr_status close_files(tr_stage *stage) {

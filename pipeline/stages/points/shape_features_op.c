@@ -6,7 +6,7 @@ extern const tr_source tr_features_source;
 
 enum {
     DEFAULT_NEIGHBORS = 30,
-    NODE_ROW_BYTES = 2 * sizeof(tr_node_moments) / (TR_TWIG * TR_LEAF) + 1
+    NODE_ROW_BYTES = 2 * sizeof(tr_node_moments) / (TR_SUBTREE * TR_LEAF) + 1
 };
 
 typedef struct {
@@ -15,7 +15,7 @@ typedef struct {
 } shape_features_settings;
 
 typedef struct {
-    tr_neighbor_query answers;
+    tr_neighbor_query query;
     tr_buffer *nodes; // the tr_node_moments of the present tile
 } shape_features_state;
 
@@ -24,12 +24,12 @@ static tr_status measure_nodes(tr_stage *stage, const tr_tile *tile) {
     tr_context *context = &stage->context;
     const uint32_t leaves = tr_leaves_for(tile->tree.space.count);
     TR_TRY(tr_buffer_create(context, tile->arena,
-                            2 * (leaves / TR_TWIG) * (int64_t)sizeof(tr_node_moments),
+                            2 * (leaves / TR_SUBTREE) * (int64_t)sizeof(tr_node_moments),
                             &state->nodes));
     if (tr_on_opencl(context)) {
         tr_program *program;
         TR_TRY(tr_program_get(context, &tr_features_source, &program, TR_NO_OPTIONS));
-        for (uint32_t size = TR_TWIG; size <= leaves; size *= 2)
+        for (uint32_t size = TR_SUBTREE; size <= leaves; size *= 2)
             TR_TRY(TR_LAUNCH(context, program, "measure_nodes", leaves / size,
                              TR_TREE_ARGUMENTS(&tile->tree), TR_VALUE(size),
                              TR_INOUT(state->nodes)));
@@ -43,23 +43,23 @@ static tr_status measure_nodes(tr_stage *stage, const tr_tile *tile) {
     return TR_OK;
 }
 
-static tr_status find_on_cpu(tr_stage *stage, const tr_question_view *questions) {
+static tr_status find_on_cpu(tr_stage *stage, const tr_query_view *queries) {
     const shape_features_state *state = stage->state;
     const tr_node_moments *nodes;
     TR_TRY(tr_buffer_map(&stage->context, state->nodes, TR_READ, &nodes));
-    TR_SIMD_PICK(tr_feature_kernels, stage->context.simd)->find(questions, nodes);
+    TR_SIMD_PICK(tr_feature_kernels, stage->context.simd)->find(queries, nodes);
     return TR_OK;
 }
 
-static tr_status find_on_opencl(tr_stage *stage, const tr_questions *questions, uint32_t first,
+static tr_status find_on_opencl(tr_stage *stage, const tr_queries *queries, uint32_t first,
                                 uint32_t end) {
     const shape_features_state *state = stage->state;
     tr_program *program;
     TR_TRY(tr_program_get(&stage->context, &tr_features_source, &program, TR_NO_OPTIONS));
     return TR_LAUNCH(&stage->context, program, "find_features", end - first,
-                     TR_TREE_ARGUMENTS(&questions->tile->tree), TR_IN(state->nodes),
-                     TR_VALUE(first), TR_VALUE(end), TR_IN(questions->is_asked),
-                     TR_IN(questions->squares), TR_INOUT(questions->answers));
+                     TR_TREE_ARGUMENTS(&queries->tile->tree), TR_IN(state->nodes), TR_VALUE(first),
+                     TR_VALUE(end), TR_IN(queries->is_active), TR_IN(queries->squares),
+                     TR_INOUT(queries->results));
 }
 
 static tr_status plan(tr_stage *stage) {
@@ -70,21 +70,21 @@ static tr_status plan(tr_stage *stage) {
         {"normal", TR_FLOAT32, .width = 3},
     };
     const shape_features_settings *settings = stage->settings;
-    tr_neighbor_query *answers = stage->state;
-    *answers = (tr_neighbor_query){.tiles = {.extras = {-1, -1}, .row_bytes = NODE_ROW_BYTES},
-                                   .prepare = measure_nodes,
-                                   .on_cpu = find_on_cpu,
-                                   .on_opencl = find_on_opencl};
+    tr_neighbor_query *query = stage->state;
+    *query = (tr_neighbor_query){.tiles = {.extras = {-1, -1}, .row_bytes = NODE_ROW_BYTES},
+                                 .prepare = measure_nodes,
+                                 .on_cpu = find_on_cpu,
+                                 .on_opencl = find_on_opencl};
     if (isnan(settings->radius))
-        answers->tiles.nearest =
+        query->tiles.nearest =
             settings->neighbors > 0 ? (int)settings->neighbors : DEFAULT_NEIGHBORS;
     else if (settings->neighbors == 0)
-        answers->tiles.radius = settings->radius;
+        query->tiles.radius = settings->radius;
     else
         return TR_REJECT(
             stage->error, "neighbors",
             "a neighbourhood is set by 'radius' or by 'neighbors'; remove one of them");
-    return tr_neighbor_query_plan(stage, answers, columns, TR_COUNT(columns), sizeof(tr_features));
+    return tr_neighbor_query_plan(stage, query, columns, TR_COUNT(columns), sizeof(tr_features));
 }
 
 static tr_status advance(tr_stage *stage, bool *again) {

@@ -11,7 +11,7 @@ typedef struct {
 } sph_density_settings;
 
 typedef struct {
-    tr_neighbor_query answers;
+    tr_neighbor_query query;
     tr_density_model model;
     bool lacks_a_length; // some particle of this frame
 } sph_density_state;
@@ -20,7 +20,7 @@ static const char *const kernel_names[] = {TR_SPH_KERNEL_NAMES, NULL};
 
 static tr_status check_count(tr_stage *stage) {
     const sph_density_state *state = stage->state;
-    const tr_tiles *tiles = &state->answers.tiles;
+    const tr_tiles *tiles = &state->query.tiles;
     if (tiles->usable_rows >= tiles->nearest)
         return TR_OK;
     return TR_FAIL(stage->error, TR_FAILED,
@@ -29,15 +29,15 @@ static tr_status check_count(tr_stage *stage) {
                    (long long)tiles->usable_rows, tiles->nearest);
 }
 
-static tr_status find_on_cpu(tr_stage *stage, const tr_question_view *questions) {
+static tr_status find_on_cpu(tr_stage *stage, const tr_query_view *queries) {
     sph_density_state *state = stage->state;
     TR_TRY(check_count(stage));
     state->lacks_a_length |=
-        TR_SIMD_PICK(tr_density_kernels, stage->context.simd)->find(questions, state->model) > 0;
+        TR_SIMD_PICK(tr_density_kernels, stage->context.simd)->find(queries, state->model) > 0;
     return TR_OK;
 }
 
-static tr_status find_on_opencl(tr_stage *stage, const tr_questions *questions, uint32_t first,
+static tr_status find_on_opencl(tr_stage *stage, const tr_queries *queries, uint32_t first,
                                 uint32_t end) {
     TR_SCOPED tr_arena scratch = {0};
     sph_density_state *state = stage->state;
@@ -49,10 +49,9 @@ static tr_status find_on_opencl(tr_stage *stage, const tr_questions *questions, 
     TR_TRY(tr_program_get(context, &tr_density_source, &program, TR_NO_OPTIONS));
     TR_TRY(tr_buffer_create_from(context, &scratch, &failures, sizeof failures, &counter));
     TR_TRY(TR_LAUNCH(context, program, "find_density", end - first,
-                     TR_TREE_ARGUMENTS(&questions->tile->tree), TR_VALUE(first), TR_VALUE(end),
-                     TR_VALUE(state->model), TR_IN(questions->is_asked), TR_IN(questions->masses),
-                     TR_INOUT(questions->squares), TR_INOUT(questions->answers),
-                     TR_INOUT(counter)));
+                     TR_TREE_ARGUMENTS(&queries->tile->tree), TR_VALUE(first), TR_VALUE(end),
+                     TR_VALUE(state->model), TR_IN(queries->is_active), TR_IN(queries->masses),
+                     TR_INOUT(queries->squares), TR_INOUT(queries->results), TR_INOUT(counter)));
     TR_TRY(tr_buffer_read(context, counter, 0, sizeof failures, &failures));
     state->lacks_a_length |= failures > 0;
     return TR_OK;
@@ -88,7 +87,7 @@ static tr_status find_scalar(tr_stage *stage, const char *name, int *column) {
 static tr_status plan_lengths(tr_stage *stage) {
     const sph_density_settings *settings = stage->settings;
     sph_density_state *state = stage->state;
-    tr_tiles *tiles = &state->answers.tiles;
+    tr_tiles *tiles = &state->query.tiles;
     if (isnan(settings->neighbors)) {
         TR_TRY(find_scalar(stage, "smoothing_length", &tiles->extras[TR_RADIUS_EXTRA]));
         if (tiles->extras[TR_RADIUS_EXTRA] < 0)
@@ -117,24 +116,24 @@ static tr_status plan(tr_stage *stage) {
     };
     const sph_density_settings *settings = stage->settings;
     sph_density_state *state = stage->state;
-    tr_neighbor_query *answers = &state->answers;
+    tr_neighbor_query *query = &state->query;
     const int dimensions = tr_layout_dimensions(stage->inputs[0].layout);
     if (dimensions != 2 && dimensions != 3)
         return TR_REJECT(stage->error, "points",
                          "sph_density takes 2-D or 3-D points, and these are %d-D", dimensions);
-    *answers = (tr_neighbor_query){.tiles.extras = {-1, -1},
-                                   .uses_masses = true,
-                                   .on_cpu = find_on_cpu,
-                                   .on_opencl = find_on_opencl};
+    *query = (tr_neighbor_query){.tiles.extras = {-1, -1},
+                                 .uses_masses = true,
+                                 .on_cpu = find_on_cpu,
+                                 .on_opencl = find_on_opencl};
     state->model =
         (tr_density_model){(int32_t)choose_kernel(stage), settings->planar ? 2 : dimensions, 0};
     TR_TRY(plan_lengths(stage));
-    TR_TRY(find_scalar(stage, "mass", &answers->tiles.extras[TR_MASS_EXTRA]));
-    if (answers->tiles.extras[TR_MASS_EXTRA] < 0)
+    TR_TRY(find_scalar(stage, "mass", &query->tiles.extras[TR_MASS_EXTRA]));
+    if (query->tiles.extras[TR_MASS_EXTRA] < 0)
         tr_say(stage->remarks, "the points have no 'mass', so each counts as 1");
 
     const bool solves = state->model.target > 0;
-    TR_TRY(tr_neighbor_query_plan(stage, answers, columns, solves ? 2 : 1, sizeof(tr_density)));
+    TR_TRY(tr_neighbor_query_plan(stage, query, columns, solves ? 2 : 1, sizeof(tr_density)));
     if (solves)
         stage->output.sph_kernel = kernel_names[state->model.smoothing];
     return TR_OK;
@@ -143,7 +142,7 @@ static tr_status plan(tr_stage *stage) {
 // Codes that run in two dimensions store three coordinates all the same.
 static void check_flatness(tr_stage *stage) {
     const sph_density_state *state = stage->state;
-    const tr_bounds *bounds = &state->answers.tiles.bounds;
+    const tr_bounds *bounds = &state->query.tiles.bounds;
     if (state->model.dimensions == 3 && bounds->low[0] < bounds->high[0] &&
         bounds->low[1] < bounds->high[1] && bounds->low[2] == bounds->high[2])
         tr_say(stage->warnings, "every particle has the same z, but the kernel is 3-D; for a 2-D "

@@ -1,5 +1,5 @@
 // What the parts of enclosing_ball share. The stage is one of two reducers, for one ball or for a
-// ball to each label. In both, a sieve on the device lists the rows that may matter, and the host
+// ball to each label. In both, a filter on the device lists the rows that may matter, and the host
 // confirms and solves on those.
 #pragma once
 
@@ -13,7 +13,7 @@ typedef enum {
     TR_FILTER_TRIANGLE,
     TR_FILTER_ACCUMULATED,
     TR_FILTER_NORM,
-} tr_filter;
+} tr_filter_kind;
 
 // The output's columns after the position.
 enum { TR_BALL_RADIUS = 1, TR_BALL_LOWER_RADIUS, TR_BALL_COUNT, TR_BALL_SUPPORT, TR_BALL_LABEL };
@@ -23,15 +23,15 @@ typedef struct {
     int dimensions;
     bool is_single; // the positions are float32
     double epsilon;
-    tr_filter filter; // never auto
-    int label_column; // or -1
+    tr_filter_kind filter; // never auto
+    int label_column;      // or -1
     double period[3];
 
     tr_arena *arena; // lives for one frame
     struct tr_one_ball *one;
     struct tr_many_balls *many;
     int64_t not_finite, ball_count;
-    // Over all frames: by the sieve, those of them that CLBlast gave, and by the solver.
+    // Over all frames: by the filter, those of them that CLBlast gave, and by the solver.
     int64_t distances, blas_distances, core_distances;
 } tr_ball;
 
@@ -39,7 +39,8 @@ static inline int64_t tr_ball_position_bytes(const tr_ball *ball) {
     return ball->dimensions * (ball->is_single ? 4 : 8);
 }
 
-// A sieve takes a batch a slice at a time, since a mesh or a result comes as one batch of any size.
+// A filter takes a batch a slice at a time, since a mesh or a result comes as one batch of any
+// size.
 static inline int64_t tr_ball_most_slice_rows(const tr_stage *stage) {
     return TR_MIN(stage->batch_rows, 1 << 22);
 }

@@ -7,7 +7,7 @@
 enum { QUOTA_VALUES = 1 << 17, LEAST_QUOTA = 512, MOST_QUOTA = 2048 };
 enum { QUOTA_FOR_A_SUPPORT_ROW = 4 }; // a large support raises it
 
-// So there are at most a sixteenth as many scouts as far rows from one solve to the next.
+// So there are at most a sixteenth as many samples as far rows from one solve to the next.
 enum { LEAST_RARITY = 4 };
 
 // Moves to the front the values above the pivot, or those equal to it too. No branch to mispredict.
@@ -77,7 +77,7 @@ tr_status tr_core_set_create(tr_stage *stage, tr_arena *arena, int dimensions, t
         .quota = TR_MIN(TR_MAX(QUOTA_VALUES / dimensions, LEAST_QUOTA), MOST_QUOTA),
         .cut = -1,
         .reach = INFINITY,
-        .rarity = LEAST_RARITY,
+        .sample_bits = LEAST_RARITY,
     };
     TR_TRY(tr_ball_solver_prepare(&core->solver));
     return grow(core, 2 * core->quota);
@@ -105,9 +105,9 @@ static double try_on(tr_core_set *core, int64_t row, const void *position, tr_ty
     return core->cloud.squares[index];
 }
 
-static bool is_scout(const tr_core_set *core, int64_t index) {
+static bool is_sample(const tr_core_set *core, int64_t index) {
     return core->cloud.squares[index] > core->reach &&
-           tr_core_set_may_scout(core, core->cloud.rows[index]);
+           tr_core_set_may_sample(core, core->cloud.rows[index]);
 }
 
 // Keeps the row that was tried on.
@@ -131,7 +131,7 @@ tr_status tr_core_set_offer(tr_core_set *core, int64_t row, const void *position
     const double square = try_on(core, row, position, is_single ? TR_FLOAT32 : TR_FLOAT64);
     for (int axis = 0; !isfinite(square) && axis < core->solver.dimensions; axis++)
         *is_finite &= isfinite(position_at(core, core->cloud.count)[axis]) != 0;
-    if (*is_finite && (square > core->cut || is_scout(core, core->cloud.count) ||
+    if (*is_finite && (square > core->cut || is_sample(core, core->cloud.count) ||
                        tr_cloud_is_farther(&core->cloud, core->cloud.count, core->farthest)))
         keep(core, entry);
     return TR_OK;
@@ -171,10 +171,10 @@ static double square_of_rank(tr_core_set *core, int64_t rank) {
     return tr_select_largest(core->ranks, core->cloud.count, rank);
 }
 
-static int64_t count_scouts(const tr_core_set *core) {
+static int64_t count_samples(const tr_core_set *core) {
     int64_t count = 0;
     for (int64_t i = 0; i < core->cloud.count; i++)
-        count += is_scout(core, i);
+        count += is_sample(core, i);
     return count;
 }
 
@@ -183,11 +183,11 @@ void tr_core_set_trim(tr_core_set *core) {
     tr_ball_points *cloud = &core->cloud;
     const int64_t count = cloud->count;
     core->cut = fmax(core->cut, square_of_rank(core, core->quota + 1));
-    while (count_scouts(core) > core->quota >> LEAST_RARITY)
-        core->rarity++;
+    while (count_samples(core) > core->quota >> LEAST_RARITY)
+        core->sample_bits++;
     for (int64_t i = count - 1; i >= 0; i--) {
         if (cloud->squares[i] > core->cut || core->is_pinned[i] || i == core->farthest ||
-            is_scout(core, i))
+            is_sample(core, i))
             continue;
         const int64_t last = --cloud->count;
         memmove(position_at(core, i), position_at(core, last),
@@ -202,20 +202,20 @@ void tr_core_set_trim(tr_core_set *core) {
         index_rows(core);
 }
 
-// Scouts and earlier supports outline the parts of the cloud that the centre has moved towards.
-static void pin_scouts(tr_core_set *core) {
+// Samples and earlier supports outline the parts of the cloud that the centre has moved towards.
+static void pin_samples(tr_core_set *core) {
     int64_t pinned = 0;
     for (int64_t i = 0; i < core->cloud.count; i++)
         pinned += core->is_pinned[i];
     if (pinned > core->quota + core->solver.size)
         memset(core->is_pinned, 0, (size_t)core->cloud.count);
     for (int64_t i = 0; i < core->cloud.count; i++)
-        core->is_pinned[i] |= is_scout(core, i);
-    core->rarity = LEAST_RARITY;
+        core->is_pinned[i] |= is_sample(core, i);
+    core->sample_bits = LEAST_RARITY;
 }
 
 tr_status tr_core_set_solve(tr_core_set *core, double epsilon, bool *moved) {
-    pin_scouts(core);
+    pin_samples(core);
     TR_TRY(tr_ball_solver_enclose(&core->solver, &core->cloud, epsilon, moved));
     for (int i = 0; i < core->solver.size; i++)
         core->is_pinned[*find(core, core->solver.rows[i]) - 1] = true;

@@ -1,5 +1,5 @@
 // The rows that one ball is solved on: the farthest from its centre of all that were offered, those
-// that have been in its support, and scouts. Scouts are an even sample of the rows outside the
+// that have been in its support, and samples. Samples are taken evenly from the rows outside the
 // ball, for when the farthest all lie together, as on a finely sampled curve. What it holds after a
 // trim does not depend on the order of the offers, nor on when it was trimmed before.
 #pragma once
@@ -9,10 +9,10 @@
 typedef struct {
     tr_ball_solver solver;
     tr_ball_points cloud;
-    int64_t quota; // how many far rows to hold
-    double cut;    // no row that was let go had a larger square; -1 if none need be
-    double reach;  // the largest square after the last solve; a row beyond it is outside
-    int rarity;    // one row outside in 2^rarity is a scout
+    int64_t quota;   // how many far rows to hold
+    double cut;      // no row that was let go had a larger square; -1 if none need be
+    double reach;    // the largest square after the last solve; a row beyond it is outside
+    int sample_bits; // one row outside in 2^sample_bits is a sample
 
     // Private.
     int64_t capacity, farthest;
@@ -25,11 +25,11 @@ typedef struct {
 tr_status tr_core_set_create(tr_stage *stage, tr_arena *arena, int dimensions, tr_core_set *core);
 
 // Multiples of the golden ratio fall evenly, and in step with no scan line.
-static inline bool tr_core_set_may_scout(const tr_core_set *core, int64_t row) {
-    return (uint64_t)row * 0x9e3779b97f4a7c15U >> (64 - core->rarity) == 0;
+static inline bool tr_core_set_may_sample(const tr_core_set *core, int64_t row) {
+    return (uint64_t)row * 0x9e3779b97f4a7c15U >> (64 - core->sample_bits) == 0;
 }
 
-// Takes a row of float32 or float64 if it is beyond the cut or a scout, and not held yet. Sets
+// Takes a row of float32 or float64 if it is beyond the cut or a sample, and not held yet. Sets
 // `*is_finite`.
 tr_status tr_core_set_offer(tr_core_set *core, int64_t row, const void *position, bool is_single,
                             bool *is_finite);

@@ -5,10 +5,10 @@
 
 enum { MOST_DIMENSIONS = 10000 };
 
-// Below this, reading a row's mark costs about as much as measuring the row.
+// Below this, reading a row's cached distance costs about as much as measuring the row.
 enum { LEAST_FILTERED_DIMENSIONS = 16 };
 
-// For the sieve's counters and its limits.
+// For the filter's counters and its limits.
 enum { SMALL_BUFFER_BYTES = 4096 };
 
 typedef struct {
@@ -28,12 +28,13 @@ static void plan_one_ball(tr_stage *stage) {
     stage->needs.features = ball->is_single ? 0 : TR_FEATURE_FLOAT64;
     stage->needs.reads_only_position = true;
     stage->needs.seldom_returns = ball->dimensions <= 3;
-    stage->needs.cpu = (tr_footprint){fixed_bytes, sizeof(tr_suspect), is_filtered};
-    stage->needs.opencl = (tr_footprint){// CLBlast has a product for each row, and needs marks
-                                         fixed_bytes,
-                                         (int64_t)(sizeof(tr_suspect) + sizeof(double)) +
-                                             tr_row_gather_row_bytes(tr_ball_position_bytes(ball)),
-                                         is_filtered || is_wide};
+    stage->needs.cpu = (tr_footprint){fixed_bytes, sizeof(tr_candidate), is_filtered};
+    stage->needs.opencl =
+        (tr_footprint){// CLBlast has a product for each row, and needs cached distances
+                       fixed_bytes,
+                       (int64_t)(sizeof(tr_candidate) + sizeof(double)) +
+                           tr_row_gather_row_bytes(tr_ball_position_bytes(ball)),
+                       is_filtered || is_wide};
 }
 
 static tr_status plan_many_balls(tr_stage *stage, const char *per) {
@@ -54,12 +55,12 @@ static tr_status plan_many_balls(tr_stage *stage, const char *per) {
     memcpy(stage->output.period, input->period, sizeof ball->period);
     stage->output.most_rows = input->most_rows;
 
-    const int64_t picked_bytes = tr_row_gather_row_bytes(tr_ball_position_bytes(ball)) +
-                                 tr_row_gather_row_bytes(tr_column_bytes(label));
+    const int64_t gathered_bytes = tr_row_gather_row_bytes(tr_ball_position_bytes(ball)) +
+                                   tr_row_gather_row_bytes(tr_column_bytes(label));
     stage->needs.features = TR_FEATURE_FLOAT64;
     stage->needs.cpu = (tr_footprint){SMALL_BUFFER_BYTES, sizeof(uint32_t), true};
     stage->needs.opencl =
-        (tr_footprint){SMALL_BUFFER_BYTES, (int64_t)sizeof(uint32_t) + picked_bytes, true};
+        (tr_footprint){SMALL_BUFFER_BYTES, (int64_t)sizeof(uint32_t) + gathered_bytes, true};
     const tr_type type = label->type == TR_UINT64 ? TR_UINT64 : TR_INT64;
     return tr_layout_put(&stage->output, (tr_column){label->name, type, .width = 1}, stage->error);
 }
@@ -70,7 +71,7 @@ static tr_status plan(tr_stage *stage) {
     const tr_column *position = &input->columns[TR_POSITION];
     tr_ball *ball = stage->state;
     *ball = (tr_ball){position->width, position->type == TR_FLOAT32, settings->epsilon,
-                      (tr_filter)settings->filter, .label_column = -1};
+                      (tr_filter_kind)settings->filter, .label_column = -1};
     if (ball->dimensions > MOST_DIMENSIONS)
         return TR_REJECT(stage->error, "points",
                          "the points have %d dimensions, and the limit is %d; is the dataset "

@@ -10,8 +10,8 @@ enum { LEAST_PARALLEL_ROWS = 4096, MOST_SHARE_ROWS = 1 << 16 };
 // What one thread works with.
 typedef struct {
     const tr_ball *ball;
-    const tr_row_pool *hoard;
-    const tr_group_table *roster;
+    const tr_row_pool *pool;
+    const tr_group_table *groups;
     tr_balls balls; // to fill in, at the end of a pass
     int64_t quota;
     bool is_first_pass, ends_pass;
@@ -21,10 +21,10 @@ typedef struct {
     tr_ball_solver solver;
     tr_ball_points cloud; // the run in hand
     int64_t first, capacity;
-    int64_t end; // of this thread's rows in the hoard
+    int64_t end; // of this thread's rows in the pool
     double *ranks;
-    bool *is_kept;          // for each place in a support
-    tr_ball_group *passing; // the record of a group that has let no row go
+    bool *is_kept;            // for each place in a support
+    tr_ball_group *transient; // the record of a group that has let no row go
 } worker;
 
 static int periodic_axes(const tr_ball *ball) {
@@ -46,8 +46,8 @@ static tr_status load(worker *w, int64_t first, int64_t count) {
     w->cloud.count = count;
     for (int64_t i = 0; i < count; i++) {
         if (first + i + PREFETCH_ROWS < w->end)
-            __builtin_prefetch(tr_row_pool_at(w->hoard, first + i + PREFETCH_ROWS));
-        const tr_held *held = tr_row_pool_at(w->hoard, first + i);
+            __builtin_prefetch(tr_row_pool_at(w->pool, first + i + PREFETCH_ROWS));
+        const tr_pooled_row *held = tr_row_pool_at(w->pool, first + i);
         w->cloud.rows[i] = held->row;
         for (int axis = 0; axis < d; axis++)
             w->cloud.positions[i * d + axis] = tr_type_load(type, held->position, axis);
@@ -64,13 +64,13 @@ static void anchor_at_first_row(const worker *w, tr_ball_group *group) {
 }
 
 static bool may_span_half_the_box(const worker *w, const tr_ball_group *group) {
-    for (int axis = 0; axis < periodic_axes(w->ball) && !group->is_surveyed; axis++)
+    for (int axis = 0; axis < periodic_axes(w->ball) && !group->has_occupancy; axis++)
         if (w->ball->period[axis] > 0 && 4 * sqrt(group->reach) >= w->ball->period[axis])
             return true;
     return false;
 }
 
-static void survey(const worker *w, tr_ball_group *group) {
+static void bin_occupancy(const worker *w, tr_ball_group *group) {
     for (int axis = 0; axis < periodic_axes(w->ball); axis++) {
         const double period = w->ball->period[axis];
         for (int64_t i = 0; i < w->cloud.count && period > 0; i++) {
@@ -94,7 +94,7 @@ static void anchor_opposite_gap(const tr_ball *ball, tr_ball_group *group) {
         const double opposite = fmod(end - widest / 2.0 + BINS / 2.0, BINS);
         group->head.anchor[axis] = ball->period[axis] * (opposite / BINS);
     }
-    group->is_surveyed = true;
+    group->has_occupancy = true;
     group->phase = TR_GROUP_UNSOLVED;
     group->square = 0;
     group->stalls = 0;
@@ -113,7 +113,7 @@ static void unwrap(const worker *w, const tr_ball_group *group) {
 static tr_status enclose(worker *w, tr_ball_group *group) {
     const int d = w->ball->dimensions;
     tr_ball_solver *solver = &w->solver;
-    if (group->phase == TR_GROUP_UNSOLVED && !group->is_surveyed && periodic_axes(w->ball) > 0)
+    if (group->phase == TR_GROUP_UNSOLVED && !group->has_occupancy && periodic_axes(w->ball) > 0)
         anchor_at_first_row(w, group);
     unwrap(w, group);
     if (group->phase == TR_GROUP_SOLVED) {
@@ -157,16 +157,16 @@ static int64_t keep_beyond(worker *w, tr_ball_group *group, double cut) {
         if (place <= d && support[place] >= 0 && !w->is_kept[place]) {
             w->is_kept[place] = true;
         } else if (w->cloud.squares[i] <= cut) {
-            tr_row_pool_let_go(w->hoard, w->first + i);
+            tr_row_pool_discard(w->pool, w->first + i);
             gone++;
         }
     }
     return gone;
 }
 
-static void let_all_go(const worker *w, int64_t first, int64_t count) {
+static void discard_all(const worker *w, int64_t first, int64_t count) {
     for (int64_t i = 0; i < count; i++)
-        tr_row_pool_let_go(w->hoard, first + i);
+        tr_row_pool_discard(w->pool, first + i);
 }
 
 static tr_status thin(worker *w, tr_ball_group *group, int64_t first, int64_t count) {
@@ -202,36 +202,36 @@ static void record_ball(const worker *w, tr_ball_group *group) {
 
 static tr_status conclude(worker *w, tr_ball_group *group) {
     TR_TRY(enclose(w, group));
-    if (may_span_half_the_box(w, group) && group->dropped < 0) { // every row is here to survey
+    if (may_span_half_the_box(w, group) && group->dropped < 0) { // every row is here to bin
         TR_TRY(load(w, w->first, w->cloud.count));
-        survey(w, group);
+        bin_occupancy(w, group);
         anchor_opposite_gap(w->ball, group);
         TR_TRY(enclose(w, group));
     }
     if (may_span_half_the_box(w, group))
-        group->phase = TR_GROUP_SURVEYING;
+        group->phase = TR_GROUP_BINNING;
     else if (group->dropped <= group->reach)
         record_ball(w, group);
 
     if (group->phase == TR_GROUP_SOLVED)
         keep_beyond(w, group, INFINITY);
     else
-        let_all_go(w, w->first, w->cloud.count);
+        discard_all(w, w->first, w->cloud.count);
     return TR_OK;
 }
 
-static tr_status tend(worker *w, int64_t run) {
-    const int64_t first = w->hoard->starts[run], count = w->hoard->starts[run + 1] - first;
-    const uint64_t label = w->hoard->pairs[first].key;
-    tr_ball_group *group = tr_group_table_find(w->roster, label);
+static tr_status solve_run(worker *w, int64_t run) {
+    const int64_t first = w->pool->starts[run], count = w->pool->starts[run + 1] - first;
+    const uint64_t label = w->pool->pairs[first].key;
+    tr_ball_group *group = tr_group_table_find(w->groups, label);
     if (!group && !w->is_first_pass) {
-        let_all_go(w, first, count);
+        discard_all(w, first, count);
         return TR_OK;
     }
-    if (group && group->phase == TR_GROUP_SURVEYING) {
+    if (group && group->phase == TR_GROUP_BINNING) {
         TR_TRY(load(w, first, count));
-        survey(w, group);
-        let_all_go(w, first, count);
+        bin_occupancy(w, group);
+        discard_all(w, first, count);
         return TR_OK;
     }
     if (!w->ends_pass)
@@ -239,7 +239,7 @@ static tr_status tend(worker *w, int64_t run) {
 
     TR_TRY(load(w, first, count));
     if (!group) {
-        group = w->passing;
+        group = w->transient;
         *group = (tr_ball_group){.dropped = -1};
     }
     if (w->is_first_pass) {
@@ -255,18 +255,18 @@ static tr_status prepare(worker *w, tr_stage *stage) {
         (tr_ball_solver){w->ball->dimensions, TR_SIMD_PICK(tr_algebra_kernels, stage->context.simd),
                          &w->arena, &w->error, .polled = omp_get_thread_num() == 0 ? stage : NULL};
     double *record;
-    TR_TRY(TR_ALLOCATE(&w->arena, record, w->roster->record_doubles, &w->error));
-    w->passing = (tr_ball_group *)record;
+    TR_TRY(TR_ALLOCATE(&w->arena, record, w->groups->record_doubles, &w->error));
+    w->transient = (tr_ball_group *)record;
     TR_TRY(TR_ALLOCATE(&w->arena, w->is_kept, w->ball->dimensions + 1, &w->error));
     return tr_ball_solver_prepare(&w->solver);
 }
 
-// The first run that starts at or after a row of the hoard.
-static int64_t run_from(const tr_row_pool *hoard, int64_t index) {
-    int64_t low = 0, high = hoard->run_count;
+// The first run that starts at or after a row of the pool.
+static int64_t run_from(const tr_row_pool *pool, int64_t index) {
+    int64_t low = 0, high = pool->run_count;
     while (low < high) {
         const int64_t middle = (low + high) / 2;
-        if (hoard->starts[middle] < index)
+        if (pool->starts[middle] < index)
             low = middle + 1;
         else
             high = middle;
@@ -274,32 +274,32 @@ static int64_t run_from(const tr_row_pool *hoard, int64_t index) {
     return low;
 }
 
-static tr_status tend_share(worker *w, int64_t first, int64_t end) {
-    const int64_t end_run = run_from(w->hoard, end);
-    w->end = w->hoard->starts[end_run];
-    for (int64_t run = run_from(w->hoard, first); run < end_run; run++)
-        TR_TRY(tend(w, run));
+static tr_status solve_share(worker *w, int64_t first, int64_t end) {
+    const int64_t end_run = run_from(w->pool, end);
+    w->end = w->pool->starts[end_run];
+    for (int64_t run = run_from(w->pool, first); run < end_run; run++)
+        TR_TRY(solve_run(w, run));
     return TR_OK;
 }
 
 // Threads take shares of the rows, not of the groups, since groups differ so much in size.
-static tr_status tend_all(tr_row_pool *hoard, const worker *model) {
-    tr_stage *stage = hoard->stage;
+static tr_status solve_all(tr_row_pool *pool, const worker *model) {
+    tr_stage *stage = pool->stage;
     tr_ball *ball = stage->state;
     const int threads = stage->context.threads;
     const int64_t share =
-        TR_MIN(hoard->count / (threads * SHARES_FOR_A_THREAD) + 1, MOST_SHARE_ROWS);
+        TR_MIN(pool->count / (threads * SHARES_FOR_A_THREAD) + 1, MOST_SHARE_ROWS);
     _Atomic tr_status outcome = TR_OK;
     int64_t distances = 0;
     tr_error error = {0}; // stays empty if polling fails, which tells the stage itself
-#pragma omp parallel num_threads(threads) reduction(+ : distances) if (hoard->count > LEAST_PARALLEL_ROWS)
+#pragma omp parallel num_threads(threads) reduction(+ : distances) if (pool->count > LEAST_PARALLEL_ROWS)
     {
         worker w = *model;
         tr_status status = prepare(&w, stage);
 #pragma omp for schedule(dynamic) nowait
-        for (int64_t first = 0; first < hoard->count; first += share) {
+        for (int64_t first = 0; first < pool->count; first += share) {
             if (status == TR_OK && outcome == TR_OK)
-                status = tend_share(&w, first, first + share);
+                status = solve_share(&w, first, first + share);
             if (status != TR_OK &&
                 atomic_compare_exchange_strong(&outcome, &(tr_status){TR_OK}, status))
                 error = w.error;
@@ -310,26 +310,26 @@ static tr_status tend_all(tr_row_pool *hoard, const worker *model) {
     if (error.message[0])
         *stage->error = error;
     ball->core_distances += distances;
-    tr_row_pool_sweep(hoard, 0);
+    tr_row_pool_compact(pool, 0);
     return outcome;
 }
 
-tr_status tr_groups_thin(tr_row_pool *hoard, tr_group_table *roster, int64_t quota) {
-    const tr_stage *stage = hoard->stage;
-    return tend_all(hoard, &(worker){stage->state, hoard, roster, .quota = quota,
+tr_status tr_groups_thin(tr_row_pool *pool, tr_group_table *groups, int64_t quota) {
+    const tr_stage *stage = pool->stage;
+    return solve_all(pool, &(worker){stage->state, pool, groups, .quota = quota,
                                      .is_first_pass = stage->pass == 0});
 }
 
-tr_status tr_groups_conclude(tr_row_pool *hoard, tr_group_table *roster, const tr_balls *balls) {
-    const tr_stage *stage = hoard->stage;
+tr_status tr_groups_conclude(tr_row_pool *pool, tr_group_table *groups, const tr_balls *balls) {
+    const tr_stage *stage = pool->stage;
     const tr_ball *ball = stage->state;
-    TR_TRY(tend_all(hoard, &(worker){ball, hoard, roster, *balls, .is_first_pass = stage->pass == 0,
+    TR_TRY(solve_all(pool, &(worker){ball, pool, groups, *balls, .is_first_pass = stage->pass == 0,
                                      .ends_pass = true}));
-    tr_group_table_sweep(roster);
-    for (int64_t i = 0; i < roster->count; i++) {
-        tr_ball_group *group = tr_group_table_at(roster, i);
+    tr_group_table_remove_done(groups);
+    for (int64_t i = 0; i < groups->count; i++) {
+        tr_ball_group *group = tr_group_table_at(groups, i);
         group->head.cut = group->dropped = -1;
-        if (group->phase == TR_GROUP_SURVEYING &&
+        if (group->phase == TR_GROUP_BINNING &&
             (group->occupied[0] | group->occupied[1] | group->occupied[2]))
             anchor_opposite_gap(ball, group);
     }

@@ -1,15 +1,16 @@
-// One ball around all the rows. A pass is cut into legs. In each leg the centre stands still and
-// the core set collects the farthest rows; between legs the ball is solved again. So the ball is
-// nearly always right when the first pass ends, and the trail can often prove it.
+// One ball around all the rows, by a core set (Bădoiu and Clarkson 2003) and distance filtering
+// (Källberg and Larsson 2014). A pass is cut into rounds. In each round the centre stands still and
+// the core set collects the farthest rows; between rounds the ball is solved again. So the ball is
+// nearly always right when the first pass ends, and the history of centres can often prove it.
 //
-// Legs are counted in rows, and the core set takes exactly the farthest. So the result depends on
+// Rounds are counted in rows, and the core set takes exactly the farthest. So the result depends on
 // neither the device, nor the filter, nor the size of the batches.
 #include "pipeline/stages/points/ball/core_set.h"
 #include "pipeline/stages/points/ball/distance_filter.h"
 #include "pipeline/stages/points/ball/row_gather.h"
 
-// Legs grow fast at first. Then they must stay short enough to follow a sorted cloud.
-enum { EARLY_GROWTH = 7, STEADY_LEG = 1 << 20, LATE_GROWTH_DIVISOR = 8 };
+// Rounds grow fast at first. Then they must stay short enough to follow a sorted cloud.
+enum { EARLY_GROWTH = 7, STEADY_ROUND = 1 << 20, LATE_GROWTH_DIVISOR = 8 };
 
 enum { SAMPLED_QUOTAS = 4 };
 
@@ -19,11 +20,11 @@ enum { MANY_DIMENSIONS = 64 };
 
 typedef struct tr_one_ball {
     tr_core_set core;
-    tr_center_history trail;
-    tr_sieve sieve;
-    tr_row_gather picker;
-    int64_t seen, leg_end; // rows in this pass
-    int64_t first_leg, count;
+    tr_center_history history;
+    tr_distance_filter filter;
+    tr_row_gather gather;
+    int64_t seen, round_end; // rows in this pass
+    int64_t first_round, count;
     bool has_moved; // in this pass
 
     double team_square; // after the last merge
@@ -32,10 +33,10 @@ typedef struct tr_one_ball {
 
 static void start_pass(one_ball *one) {
     one->seen = 0;
-    one->leg_end = one->first_leg;
+    one->round_end = one->first_round;
     one->has_moved = false;
-    for (int i = 0; i < one->trail.count; i++)
-        one->trail.viewpoints[i].dropped = -1;
+    for (int i = 0; i < one->history.count; i++)
+        one->history.centers[i].dropped = -1;
 }
 
 tr_status tr_one_ball_begin(tr_stage *stage) {
@@ -43,40 +44,42 @@ tr_status tr_one_ball_begin(tr_stage *stage) {
     TR_TRY(TR_ALLOCATE(ball->arena, ball->one, 1, stage->error));
     one_ball *one = ball->one;
     TR_TRY(tr_core_set_create(stage, ball->arena, ball->dimensions, &one->core));
-    one->trail = (tr_center_history){ball, .solver = &one->core.solver};
-    one->sieve = (tr_sieve){stage, .trail = &one->trail};
-    one->picker = (tr_row_gather){ball->arena, .row_bytes = tr_ball_position_bytes(ball)};
-    one->first_leg = one->core.quota;
-    TR_TRY(tr_center_history_extend(&one->trail));
+    one->history = (tr_center_history){ball, .solver = &one->core.solver};
+    one->filter = (tr_distance_filter){stage, .history = &one->history};
+    one->gather = (tr_row_gather){ball->arena, .row_bytes = tr_ball_position_bytes(ball)};
+    one->first_round = one->core.quota;
+    TR_TRY(tr_center_history_extend(&one->history));
     start_pass(one);
-    return tr_sieve_prepare(&one->sieve);
+    return tr_distance_filter_prepare(&one->filter);
 }
 
-// Strikes off suspects that a quota of others is sure to be farther than, by way of a sample. Those
-// that may be scouts stay.
-static tr_status shorten(one_ball *one, int64_t first_row, tr_suspects *found) {
+// Strikes off candidates that a quota of others is sure to be farther than, by way of a sample.
+// Those that may be samples stay.
+static tr_status shorten(one_ball *one, int64_t first_row, tr_candidates *found) {
     TR_SCOPED tr_arena scratch = {0};
     const int64_t quota = one->core.quota;
     double *sample;
     if (found->count <= quota)
         return TR_OK;
     TR_TRY(TR_ALLOCATE(&scratch, sample, SAMPLED_QUOTAS * quota, one->core.solver.error));
-    const tr_slice outside = {.limit = tr_blur_least_seen(found->blur, one->core.reach)};
+    const tr_slice outside = {.limit =
+                                  tr_least_computed_square(found->error_bound, one->core.reach)};
     for (int64_t before = INT64_MAX; found->count > quota + quota / 4 && found->count < before;) {
         const int64_t stride = tr_divide_up(found->count, SAMPLED_QUOTAS * quota);
         int64_t sampled = 0, kept = 0;
         for (int64_t i = 0; i < found->count; i += stride)
-            sample[sampled++] = isfinite(found->suspects[i].square) ? found->suspects[i].square : 0;
+            sample[sampled++] =
+                isfinite(found->candidates[i].square) ? found->candidates[i].square : 0;
         const double sure =
-            tr_blur_least_true(found->blur, tr_select_largest(sample, sampled, quota + 1));
-        const tr_slice stricter = {.limit = tr_blur_least_seen(found->blur, sure)};
+            tr_least_true_square(found->error_bound, tr_select_largest(sample, sampled, quota + 1));
+        const tr_slice stricter = {.limit = tr_least_computed_square(found->error_bound, sure)};
         for (int64_t i = 0; i < found->count; i++) {
-            const tr_suspect suspect = found->suspects[i];
-            found->suspects[kept] = suspect;
-            const bool is_far = tr_slice_suspects(stricter, suspect.square);
-            const bool is_outside = tr_slice_suspects(outside, suspect.square);
-            const bool may_scout = tr_core_set_may_scout(&one->core, first_row + suspect.row);
-            kept += is_far | (is_outside & may_scout);
+            const tr_candidate candidate = found->candidates[i];
+            found->candidates[kept] = candidate;
+            const bool is_far = tr_slice_is_candidate(stricter, candidate.square);
+            const bool is_outside = tr_slice_is_candidate(outside, candidate.square);
+            const bool may_sample = tr_core_set_may_sample(&one->core, first_row + candidate.row);
+            kept += is_far | (is_outside & may_sample);
         }
         before = stride > 1 ? found->count - found->count / 4 : 0;
         found->count = kept;
@@ -87,23 +90,23 @@ static tr_status shorten(one_ball *one, int64_t first_row, tr_suspects *found) {
 static tr_status take_slice(tr_stage *stage, const tr_batch *batch, int64_t first, int64_t rows) {
     tr_ball *ball = stage->state;
     one_ball *one = ball->one;
-    tr_suspects found;
-    TR_TRY(tr_sieve_run(&one->sieve, batch, first, rows, fmin(one->core.cut, one->core.reach),
-                        &found));
+    tr_candidates found;
+    TR_TRY(tr_distance_filter_run(&one->filter, batch, first, rows,
+                                  fmin(one->core.cut, one->core.reach), &found));
     TR_TRY(shorten(one, batch->first_row + first, &found));
 
-    uint32_t *listed = (uint32_t *)found.suspects; // rows of the batch take their place
+    uint32_t *listed = (uint32_t *)found.candidates; // rows of the batch take their place
     int64_t count = 0;
     for (int64_t i = 0; i < found.count; i++)
-        if (!isnan(found.suspects[i].square))
-            listed[count++] = (uint32_t)first + found.suspects[i].row;
+        if (!isnan(found.candidates[i].square))
+            listed[count++] = (uint32_t)first + found.candidates[i].row;
     int64_t not_finite = found.count - count;
-    TR_TRY(tr_row_gather_fetch(&stage->context, &one->picker, batch->columns[TR_POSITION], listed,
+    TR_TRY(tr_row_gather_fetch(&stage->context, &one->gather, batch->columns[TR_POSITION], listed,
                                count));
     for (int64_t i = 0; i < count; i++) {
         bool is_finite;
         TR_TRY(tr_core_set_offer(&one->core, batch->first_row + listed[i],
-                                 tr_row_gather_get(&one->picker, i), ball->is_single, &is_finite));
+                                 tr_row_gather_get(&one->gather, i), ball->is_single, &is_finite));
         not_finite += !is_finite;
     }
     if (stage->pass == 0) {
@@ -118,27 +121,27 @@ static tr_status solve(tr_stage *stage, double epsilon) {
     bool moved;
     TR_TRY(tr_core_set_solve(&one->core, epsilon, &moved));
     one->has_moved |= moved;
-    return moved ? tr_center_history_extend(&one->trail) : TR_OK;
+    return moved ? tr_center_history_extend(&one->history) : TR_OK;
 }
 
-static tr_status end_leg(tr_stage *stage, bool is_last) {
+static tr_status end_round(tr_stage *stage, bool is_last) {
     const tr_ball *ball = stage->state;
     one_ball *one = ball->one;
     const bool is_rough =
         !is_last && stage->pass == 0 && ball->epsilon > 0 && ball->dimensions >= MANY_DIMENSIONS;
-    one->leg_end +=
-        TR_MIN(EARLY_GROWTH * one->seen, TR_MAX(STEADY_LEG, one->seen / LATE_GROWTH_DIVISOR));
+    one->round_end +=
+        TR_MIN(EARLY_GROWTH * one->seen, TR_MAX(STEADY_ROUND, one->seen / LATE_GROWTH_DIVISOR));
     tr_core_set_trim(&one->core);
-    tr_center_history_newest(&one->trail)->dropped = one->core.cut;
+    tr_center_history_newest(&one->history)->dropped = one->core.cut;
     return solve(stage, is_rough ? fmax(ball->epsilon, ROUGH_EPSILON) : ball->epsilon);
 }
 
 tr_status tr_one_ball_accumulate(tr_stage *stage, const tr_batch *batch) {
     one_ball *one = ((tr_ball *)stage->state)->one;
     for (int64_t first = 0, rows; first < batch->rows; first += rows) {
-        if (one->seen == one->leg_end)
-            TR_TRY(end_leg(stage, false));
-        rows = TR_MIN(TR_MIN(batch->rows - first, one->leg_end - one->seen),
+        if (one->seen == one->round_end)
+            TR_TRY(end_round(stage, false));
+        rows = TR_MIN(TR_MIN(batch->rows - first, one->round_end - one->seen),
                       tr_ball_most_slice_rows(stage));
         TR_TRY(take_slice(stage, batch, first, rows));
         TR_TRY(tr_stage_poll(stage));
@@ -194,10 +197,10 @@ static tr_status emit(tr_stage *stage, int64_t count) {
 tr_status tr_one_ball_finish(tr_stage *stage, bool *again) {
     tr_ball *ball = stage->state;
     one_ball *one = ball->one;
-    TR_TRY(end_leg(stage, true));
+    TR_TRY(end_round(stage, true));
     if (stage->members > 1)
         TR_TRY(merge(stage));
-    int64_t totals[] = {!tr_center_history_is_covered(&one->trail, one->core.reach), one->count};
+    int64_t totals[] = {!tr_center_history_is_covered(&one->history, one->core.reach), one->count};
     TR_TRY(tr_stage_total(stage, totals, TR_COUNT(totals)));
     *again = totals[0] > 0;
     if (*again) {

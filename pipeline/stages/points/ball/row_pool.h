@@ -7,7 +7,7 @@
 typedef struct {
     int64_t row;
     char position[]; // as in the input
-} tr_held;
+} tr_pooled_row;
 
 // Starts zeroed but for `stage`. Rows never move: pairs[i] has the label and the slot of row i, and
 // the pairs after `count` name the slots that are free.
@@ -23,28 +23,28 @@ typedef struct {
     int64_t *starts;
 } tr_row_pool;
 
-static inline tr_held *tr_row_pool_at(const tr_row_pool *hoard, int64_t index) {
-    return (tr_held *)(hoard->slots + hoard->pairs[index].number * hoard->slot_bytes);
+static inline tr_pooled_row *tr_row_pool_at(const tr_row_pool *pool, int64_t index) {
+    return (tr_pooled_row *)(pool->slots + pool->pairs[index].number * pool->slot_bytes);
 }
 
 // What holding a row and solving on it can take.
 int64_t tr_row_pool_row_bytes(const tr_ball *ball);
 
-tr_status tr_row_pool_reserve(tr_row_pool *hoard, int64_t capacity);
+tr_status tr_row_pool_reserve(tr_row_pool *pool, int64_t capacity);
 
 // Adds rows whose labels and slots are yet to be filled in, and returns the index of the first.
 // There must be room.
-int64_t tr_row_pool_extend(tr_row_pool *hoard, int64_t count);
+int64_t tr_row_pool_extend(tr_row_pool *pool, int64_t count);
 
-tr_status tr_row_pool_sort(tr_row_pool *hoard);
+tr_status tr_row_pool_sort(tr_row_pool *pool);
 
-// Marks a row, which may not be used again, for the next sweep to free its slot.
-static inline void tr_row_pool_let_go(const tr_row_pool *hoard, int64_t index) {
-    hoard->pairs[index].number = ~hoard->pairs[index].number;
+// Marks a row, which may not be used again, for the next compaction to free its slot.
+static inline void tr_row_pool_discard(const tr_row_pool *pool, int64_t index) {
+    pool->pairs[index].number = ~pool->pairs[index].number;
 }
 
 // No row before `first` may be marked.
-void tr_row_pool_sweep(tr_row_pool *hoard, int64_t first);
+void tr_row_pool_compact(tr_row_pool *pool, int64_t first);
 
 // Gives every member of the team the rows of all.
-tr_status tr_row_pool_share(tr_row_pool *hoard);
+tr_status tr_row_pool_allgather(tr_row_pool *pool);

@@ -19,13 +19,13 @@ typedef struct {
     int64_t rows;
     tr_bounds bounds;
     tr_deposit_range mass, length, channels[TR_MOST_CHANNELS];
-} survey;
+} input_ranges;
 
 typedef struct {
     tr_spreader spreader;
     tr_sph_kernel kernel;
     double *centres[3];
-    survey seen;
+    input_ranges seen;
 } deposit_state;
 
 static const char *const kernel_names[] = {TR_SPH_KERNEL_NAMES, NULL};
@@ -52,19 +52,19 @@ static tr_status prepare(tr_stage *stage) {
 }
 
 static tr_status begin(tr_stage *stage) {
-    survey *seen = &((deposit_state *)stage->state)->seen;
-    *seen =
-        (survey){.bounds = tr_bounds_empty(), tr_deposit_range_empty(), tr_deposit_range_empty()};
+    input_ranges *seen = &((deposit_state *)stage->state)->seen;
+    *seen = (input_ranges){
+        .bounds = tr_bounds_empty(), tr_deposit_range_empty(), tr_deposit_range_empty()};
     for (int i = 0; i < TR_MOST_CHANNELS; i++)
         seen->channels[i] = tr_deposit_range_empty();
     return TR_OK;
 }
 
-static tr_status survey_batch(tr_stage *stage, const tr_batch *batch) {
+static tr_status measure_batch(tr_stage *stage, const tr_batch *batch) {
     deposit_state *state = stage->state;
     const tr_spreader *spreader = &state->spreader;
     tr_context *context = &stage->context;
-    survey *seen = &state->seen;
+    input_ranges *seen = &state->seen;
     seen->rows += batch->rows;
     TR_TRY(tr_bounds_extend(context, batch, &seen->bounds));
     if (spreader->mass_column >= 0)
@@ -83,18 +83,18 @@ static tr_status survey_batch(tr_stage *stage, const tr_batch *batch) {
 
 static tr_status accumulate(tr_stage *stage, const tr_batch *batch) {
     deposit_state *state = stage->state;
-    return stage->pass == 0 ? survey_batch(stage, batch)
+    return stage->pass == 0 ? measure_batch(stage, batch)
                             : tr_spreader_add(stage, &state->spreader, batch);
 }
 
-static tr_status merge_surveys(tr_stage *stage, survey *seen) {
+static tr_status merge_ranges(tr_stage *stage, input_ranges *seen) {
     TR_SCOPED tr_arena scratch = {0};
-    const survey mine = *seen;
+    const input_ranges mine = *seen;
     tr_parts all;
     TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
     seen->rows = 0;
     for (int member = 0; member < all.count; member++) {
-        const survey *theirs = all.values[member].data;
+        const input_ranges *theirs = all.values[member].data;
         seen->rows += theirs->rows;
         tr_bounds_join(&seen->bounds, theirs->bounds);
         seen->mass = tr_deposit_range_join(seen->mass, theirs->mass);
@@ -106,7 +106,7 @@ static tr_status merge_surveys(tr_stage *stage, survey *seen) {
 }
 
 // The scale is a power of two, at which all the mass could go to one cell.
-static tr_status choose_scales(tr_stage *stage, tr_spreader *spreader, const survey *seen) {
+static tr_status choose_scales(tr_stage *stage, tr_spreader *spreader, const input_ranges *seen) {
     const double heaviest = seen->mass.high > 0 ? seen->mass.high : 1;
     if (seen->mass.low < 0)
         return TR_FAIL(stage->error, TR_FAILED,
@@ -132,10 +132,10 @@ static tr_status choose_scales(tr_stage *stage, tr_spreader *spreader, const sur
     return TR_OK;
 }
 
-static tr_status end_survey(tr_stage *stage) {
+static tr_status end_first_pass(tr_stage *stage) {
     deposit_state *state = stage->state;
     tr_spreader *spreader = &state->spreader;
-    TR_TRY(merge_surveys(stage, &state->seen));
+    TR_TRY(merge_ranges(stage, &state->seen));
     TR_TRY(tr_bounds_check_period(&state->seen.bounds, stage->inputs[0].layout, stage->error));
     TR_TRY(choose_scales(stage, spreader, &state->seen));
     if (stage->output.grid.is_placed_late)
@@ -195,7 +195,7 @@ static tr_status emit_field(tr_stage *stage) {
 
 static tr_status finish(tr_stage *stage, bool *again) {
     *again = stage->pass == 0;
-    return *again ? end_survey(stage) : emit_field(stage);
+    return *again ? end_first_pass(stage) : emit_field(stage);
 }
 
 static const tr_port ports[] = {

@@ -20,11 +20,11 @@ typedef struct {
 typedef struct {
     const tr_tree *tree;
     tr_buffer *parents;
-} forest;
+} union_find;
 
 static tr_status link_range(tr_stage *stage, const void *closure, uint32_t first, uint32_t end) {
     const find_groups_settings *settings = stage->settings;
-    const forest *links = closure;
+    const union_find *links = closure;
     const double square = settings->distance * settings->distance;
     tr_context *context = &stage->context;
     if (tr_on_opencl(context)) {
@@ -32,7 +32,7 @@ static tr_status link_range(tr_stage *stage, const void *closure, uint32_t first
         tr_program *program;
         TR_TRY(tr_program_get(context, &tr_groups_source, &program, TR_NO_OPTIONS));
         if (first == 0)
-            TR_TRY(TR_LAUNCH(context, program, "plant_forest", count, TR_VALUE(count),
+            TR_TRY(TR_LAUNCH(context, program, "make_sets", count, TR_VALUE(count),
                              TR_OUT(links->parents)));
         return TR_LAUNCH(context, program, "link_slots", end - first,
                          TR_TREE_ARGUMENTS(links->tree), TR_VALUE(first), TR_VALUE(end),
@@ -53,10 +53,10 @@ static tr_status link_tile(tr_stage *stage, const tr_tile *tile) {
     tr_context *context = &stage->context;
     const uint32_t count = tile->tree.space.count, *rows;
     uint32_t *parents;
-    forest links = {.tree = &tile->tree};
+    union_find links = {.tree = &tile->tree};
     TR_TRY(
         tr_buffer_create(context, tile->arena, count * (int64_t)sizeof *parents, &links.parents));
-    TR_TRY(tr_tile_pace(stage, tile, link_range, &links));
+    TR_TRY(tr_tile_for_ranges(stage, tile, link_range, &links));
     TR_TRY(tr_buffer_map(context, links.parents, TR_READ_WRITE, &parents));
     TR_TRY(tr_buffer_map(context, tile->tree.rows, TR_READ, &rows));
     for (uint32_t slot = 0; slot < count; slot++) {

@@ -1,4 +1,5 @@
-// Groups of a frame's rows, on the host: joined tile by tile, and then numbered by falling size.
+// Groups of a frame's rows, on the host: a union-find (Tarjan 1975) joined tile by tile, and then
+// numbered by falling size.
 #pragma once
 
 #include "host/core/arena.h"
