@@ -9,44 +9,44 @@
 #include "host/core/pages.h"
 #include "host/core/text.h"
 
-typedef struct tr_holding {
-    struct tr_holding *older;
+typedef struct tr_arena_entry {
+    struct tr_arena_entry *older;
     void *object;
     void (*release)(void *object); // NULL for pages
     int64_t bytes;
-} holding;
+} entry;
 
-static void let_go(const holding *held) {
-    if (held->release)
-        held->release(held->object);
+static void release_entry(const entry *owned) {
+    if (owned->release)
+        owned->release(owned->object);
     else
-        tr_pages_free(held->object, held->bytes);
+        tr_pages_free(owned->object, owned->bytes);
 }
 
-static tr_status hold(tr_arena *arena, holding held, tr_error *error) {
-    holding *newest = malloc(sizeof *newest);
+static tr_status add_entry(tr_arena *arena, entry owned, tr_error *error) {
+    entry *newest = malloc(sizeof *newest);
     if (!newest) {
-        let_go(&held);
+        release_entry(&owned);
         return TR_FAIL(error, TR_NO_MEMORY, "out of memory");
     }
-    held.older = arena->newest;
-    *newest = held;
+    owned.older = arena->newest;
+    *newest = owned;
     arena->newest = newest;
     return TR_OK;
 }
 
-static holding **find(tr_arena *arena, const void *object) {
-    holding **link = &arena->newest;
+static entry **find(tr_arena *arena, const void *object) {
+    entry **link = &arena->newest;
     while (*link && (*link)->object != object)
         link = &(*link)->older;
     return link;
 }
 
-static void unlink_and_release(holding **link) {
-    holding *held = *link;
-    *link = held->older;
-    let_go(held);
-    free(held);
+static void unlink_and_release(entry **link) {
+    entry *owned = *link;
+    *link = owned->older;
+    release_entry(owned);
+    free(owned);
 }
 
 void *tr_arena_allocate(tr_arena *arena, int64_t count, size_t size, tr_error *error) {
@@ -56,7 +56,8 @@ void *tr_arena_allocate(tr_arena *arena, int64_t count, size_t size, tr_error *e
         tr_error_set(error, NULL, "out of memory: the system refused %s", TR_SIZE_TEXT(bytes));
         return NULL;
     }
-    return hold(arena, (holding){.object = pages, .bytes = bytes}, error) == TR_OK ? pages : NULL;
+    return add_entry(arena, (entry){.object = pages, .bytes = bytes}, error) == TR_OK ? pages
+                                                                                      : NULL;
 }
 
 tr_status tr_arena_resize(tr_arena *arena, void *address_of_pointer, int64_t count, size_t size,
@@ -66,7 +67,7 @@ tr_status tr_arena_resize(tr_arena *arena, void *address_of_pointer, int64_t cou
     void *after = tr_arena_allocate(arena, count, size, error);
     if (!after)
         return TR_NO_MEMORY;
-    holding **link = before ? find(arena, before) : NULL;
+    entry **link = before ? find(arena, before) : NULL;
     if (link && *link) {
         memcpy(after, before, (size_t)TR_MIN((*link)->bytes, count * (int64_t)size));
         unlink_and_release(link);
@@ -99,7 +100,7 @@ tr_status tr_arena_format(tr_arena *arena, const char **text, tr_error *error, c
 
 tr_status tr_arena_adopt(tr_arena *arena, void *object, void (*release)(void *object),
                          tr_error *error) {
-    return hold(arena, (holding){.object = object, .release = release}, error);
+    return add_entry(arena, (entry){.object = object, .release = release}, error);
 }
 
 static void clear_inner(void *inner) {
@@ -112,7 +113,7 @@ tr_status tr_arena_nest(tr_arena *arena, tr_arena **inner, tr_error *error) {
 }
 
 void tr_arena_drop(tr_arena *arena, const void *object) {
-    holding **link = object ? find(arena, object) : NULL;
+    entry **link = object ? find(arena, object) : NULL;
     if (link && *link)
         unlink_and_release(link);
 }

@@ -9,7 +9,7 @@
 #include "host/core/error.h"
 
 typedef struct {
-    struct tr_holding *newest;
+    struct tr_arena_entry *newest;
 } tr_arena;
 
 // `TR_SCOPED tr_arena scratch = {0};` is cleared on every way out of its block.

@@ -47,7 +47,8 @@ void tr_error_append(tr_error *error, const char *format, ...) {
     va_end(arguments);
 }
 
-// Insertions, deletions, changes and swaps of neighbours that turn `a` into `b`, ignoring case.
+// Insertions, deletions, changes and swaps of neighbours that turn `a` into `b`, ignoring case:
+// the restricted Damerau-Levenshtein distance (Damerau 1964).
 static int edit_distance(const char *a, const char *b) {
     const int a_length = (int)strnlen(a, LONGEST_NAME), b_length = (int)strnlen(b, LONGEST_NAME);
     int rows[3][LONGEST_NAME + 1] = {{0}};

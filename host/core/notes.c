@@ -31,17 +31,17 @@ static void add(tr_notes *notes, const char *line) {
     notes->lines[notes->count++] = copy ? copy : lost_note;
 }
 
-void tr_say(tr_voice voice, const char *format, ...) {
-    if (!voice.notes)
+void tr_say(tr_logger logger, const char *format, ...) {
+    if (!logger.notes)
         return;
     char line[1024];
-    const int used = voice.name ? snprintf(line, sizeof line, "%.200s: ", voice.name) : 0;
+    const int used = logger.name ? snprintf(line, sizeof line, "%.200s: ", logger.name) : 0;
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(line + used, sizeof line - (size_t)used, format, arguments);
     va_end(arguments);
 
-    pthread_mutex_lock(&voice.notes->lock);
-    add(voice.notes, line);
-    pthread_mutex_unlock(&voice.notes->lock);
+    pthread_mutex_lock(&logger.notes->lock);
+    add(logger.notes, line);
+    pthread_mutex_unlock(&logger.notes->lock);
 }

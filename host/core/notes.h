@@ -17,10 +17,10 @@ typedef struct {
 typedef struct {
     tr_notes *notes;
     const char *name;
-} tr_voice;
+} tr_logger;
 
 void tr_notes_init(tr_notes *notes);
 void tr_notes_free(tr_notes *notes);
 
 // Adds a line, unless the list has it already.
-void tr_say(tr_voice voice, const char *format, ...) TR_PRINTF(2);
+void tr_say(tr_logger logger, const char *format, ...) TR_PRINTF(2);

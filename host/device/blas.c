@@ -4,8 +4,9 @@
 #include <dlfcn.h>
 #include <limits.h>
 
+#include "host/device/buffer_block.h"
 #include "host/device/launch.h"
-#include "host/device/pool.h"
+#include "host/device/timing.h"
 
 #define LIBRARY "libclblast.so.1"
 

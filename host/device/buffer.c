@@ -5,17 +5,19 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
-#include "host/device/pool.h"
+#include "host/device/buffer_block.h"
+#include "host/device/timing.h"
+#include "host/device/transfer.h"
 
 // A buffer's place in the list of those that can be evicted from a device. Only the
 // scheduler's thread has buffers there. A buffer that is used on two devices is in the list of the
 // last.
-typedef struct tr_residence {
-    struct tr_residence *older, *newer;
+typedef struct tr_lru_link {
+    struct tr_lru_link *older, *newer;
     tr_buffer *buffer;
     tr_pool *pool; // NULL when it is in no list
     int64_t command;
-} residence;
+} lru_link;
 
 struct tr_buffer {
     atomic_int owners;
@@ -23,43 +25,43 @@ struct tr_buffer {
     bool is_exempt;
     uint64_t current; // a bit for each device whose block is up to date
     tr_block *blocks[TR_MOST_DEVICES];
-    residence home;
-    cl_event recall; // a download that is under way, or NULL
-    tr_device *recalled_from;
+    lru_link lru;
+    cl_event download; // a download that is under way, or NULL
+    tr_device *downloaded_from;
 };
 
 static uint64_t bit_of(const tr_device *device) {
     return (uint64_t)1 << device->index;
 }
 
-static void leave_list(residence *home) {
-    tr_pool *pool = home->pool;
+static void lru_remove(lru_link *lru) {
+    tr_pool *pool = lru->pool;
     if (!pool)
         return;
-    *(home->older ? &home->older->newer : &pool->oldest) = home->newer;
-    *(home->newer ? &home->newer->older : &pool->newest) = home->older;
-    home->pool = NULL;
+    *(lru->older ? &lru->older->newer : &pool->oldest) = lru->newer;
+    *(lru->newer ? &lru->newer->older : &pool->newest) = lru->older;
+    lru->pool = NULL;
 }
 
-static void join_list(tr_buffer *buffer, tr_pool *pool) {
-    residence *home = &buffer->home;
-    leave_list(home);
-    *home = (residence){pool->newest, NULL, buffer, pool, pool->command};
-    *(pool->newest ? &pool->newest->newer : &pool->oldest) = home;
-    pool->newest = home;
+static void lru_touch(tr_buffer *buffer, tr_pool *pool) {
+    lru_link *lru = &buffer->lru;
+    lru_remove(lru);
+    *lru = (lru_link){pool->newest, NULL, buffer, pool, pool->command};
+    *(pool->newest ? &pool->newest->newer : &pool->oldest) = lru;
+    pool->newest = lru;
 }
 
-static tr_status await_recall(tr_buffer *buffer, tr_error *error) {
-    if (!buffer->recall)
+static tr_status await_download(tr_buffer *buffer, tr_error *error) {
+    if (!buffer->download)
         return TR_OK;
-    const cl_int result = clWaitForEvents(1, &buffer->recall);
+    const cl_int result = clWaitForEvents(1, &buffer->download);
     if (result != CL_SUCCESS) // the driver must be done with the memory, whatever happened
-        clFinish(buffer->recalled_from->opencl->downloads);
+        clFinish(buffer->downloaded_from->opencl->downloads);
     else
         buffer->current |= 1;
-    clReleaseEvent(buffer->recall);
-    buffer->recall = NULL;
-    return tr_opencl_check(buffer->recalled_from, result, "a download", error);
+    clReleaseEvent(buffer->download);
+    buffer->download = NULL;
+    return tr_opencl_check(buffer->downloaded_from, result, "a download", error);
 }
 
 static void release(void *object) {
@@ -67,8 +69,8 @@ static void release(void *object) {
     if (atomic_fetch_sub(&buffer->owners, 1) > 1)
         return;
     tr_error ignored; // nothing will read it
-    await_recall(buffer, &ignored);
-    leave_list(&buffer->home);
+    await_download(buffer, &ignored);
+    lru_remove(&buffer->lru);
     for (int i = 0; i < TR_MOST_DEVICES; i++)
         if (buffer->blocks[i])
             tr_pool_give(buffer->blocks[i]);
@@ -158,18 +160,27 @@ static tr_status write_block(tr_context *context, tr_block *block, int64_t offse
                             context->error);
 }
 
-// The heart of the model: makes the block on `device` fit for `intent`.
+// Pinning takes longer than a copy, so it is only for host blocks that the pool will use again.
+static tr_status take_block(tr_buffer *buffer, tr_device *device, tr_device *peer,
+                            tr_error *error) {
+    const bool is_charged = device->is_opencl || !buffer->is_exempt;
+    const bool pins = !device->is_opencl && is_charged && peer && !peer->shares_memory;
+    const tr_block wanted = {.device = device,
+                             .bytes = buffer->bytes,
+                             .is_charged = is_charged,
+                             .pinned_by = pins ? peer : NULL};
+    return tr_pool_take(wanted, &buffer->blocks[device->index], error);
+}
+
+// Makes the block on `device` fit for `intent`.
 static tr_status acquire(tr_context *context, tr_buffer *buffer, tr_device *device, unsigned intent,
                          tr_block **acquired) {
     if ((intent & TR_WRITE) && atomic_load(&buffer->owners) > 1)
         return TR_FAIL(context->error, TR_FAILED, "internal error: writing a shared buffer");
-    TR_TRY(await_recall(buffer, context->error));
+    TR_TRY(await_download(buffer, context->error));
     tr_block **block = &buffer->blocks[device->index];
     if (!*block)
-        TR_TRY(tr_pool_take((tr_block){.device = device,
-                                       .bytes = buffer->bytes,
-                                       .is_charged = device->is_opencl || !buffer->is_exempt},
-                            block, context->error));
+        TR_TRY(take_block(buffer, device, context->pins_for, context->error));
 
     const bool must_move =
         (intent & TR_READ) && buffer->current && !tr_buffer_is_current(buffer, device);
@@ -195,7 +206,7 @@ tr_status tr_buffer_block(tr_context *context, tr_buffer *buffer, unsigned inten
            pool->oldest && pool->oldest->command != pool->command)
         TR_TRY(tr_buffer_evict(context, pool->oldest->buffer, device));
     TR_TRY(acquire(context, buffer, device, intent, block));
-    join_list(buffer, pool);
+    lru_touch(buffer, pool);
     return TR_OK;
 }
 
@@ -207,25 +218,18 @@ tr_status tr_buffer_map(tr_context *context, tr_buffer *buffer, tr_intent intent
     return TR_OK;
 }
 
-tr_status tr_buffer_send(tr_context *context, tr_buffer *buffer) {
+tr_status tr_buffer_upload(tr_context *context, tr_buffer *buffer) {
     tr_block *block;
     return acquire(context, buffer, context->device, TR_READ, &block);
 }
 
-tr_status tr_buffer_recall(tr_context *context, tr_buffer *buffer) {
+tr_status tr_buffer_start_download(tr_context *context, tr_buffer *buffer) {
     const tr_block *from = current_block(buffer);
-    if (!from || from->pages || buffer->recall || buffer->bytes == 0)
+    if (!from || from->pages || buffer->download || buffer->bytes == 0)
         return TR_OK;
     tr_device *device = from->device;
-    // Pinning takes longer than a copy, so it is only for blocks that will be used again.
-    const bool is_charged = !buffer->is_exempt;
     if (!buffer->blocks[0])
-        TR_TRY(
-            tr_pool_take((tr_block){.device = context->host,
-                                    .bytes = buffer->bytes,
-                                    .is_charged = is_charged,
-                                    .pinner = is_charged && !device->shares_memory ? device : NULL},
-                         &buffer->blocks[0], context->error));
+        TR_TRY(take_block(buffer, context->host, device, context->error));
     cl_event event;
     const cl_int result =
         clEnqueueReadBuffer(device->opencl->downloads, from->memory, CL_FALSE, 0,
@@ -236,21 +240,21 @@ tr_status tr_buffer_recall(tr_context *context, tr_buffer *buffer) {
     tr_opencl_time(device, event, TR_LANE_DOWNLOADS, "download", buffer->bytes);
     clFlush(device->opencl->work);
     clFlush(device->opencl->downloads);
-    buffer->recall = event;
-    buffer->recalled_from = device;
+    buffer->download = event;
+    buffer->downloaded_from = device;
     return TR_OK;
 }
 
 tr_status tr_buffer_evict(tr_context *context, tr_buffer *buffer, tr_device *device) {
-    TR_TRY(await_recall(buffer, context->error));
+    TR_TRY(await_download(buffer, context->error));
     tr_block *block = buffer->blocks[device->index], *on_host;
     const bool is_only_copy = buffer->current == bit_of(device);
     if (!block || (is_only_copy && !device->is_opencl))
         return TR_OK;
     if (is_only_copy)
         TR_TRY(acquire(context, buffer, context->host, TR_READ, &on_host));
-    if (buffer->home.pool == device->pool)
-        leave_list(&buffer->home);
+    if (buffer->lru.pool == device->pool)
+        lru_remove(&buffer->lru);
     tr_pool_give(block);
     buffer->blocks[device->index] = NULL;
     buffer->current &= ~bit_of(device);
@@ -276,7 +280,7 @@ static tr_status acquire_range(tr_context *context, tr_buffer *buffer, int64_t o
 tr_status tr_buffer_read(tr_context *context, tr_buffer *buffer, int64_t offset, int64_t bytes,
                          void *to) {
     TR_TRY(check_range(context, buffer, offset, bytes));
-    TR_TRY(await_recall(buffer, context->error));
+    TR_TRY(await_download(buffer, context->error));
     if (bytes > 0 && !buffer->current)
         return TR_FAIL(context->error, TR_FAILED, "internal error: reading an unwritten buffer");
     return read_block(context, current_block(buffer), offset, bytes, to);

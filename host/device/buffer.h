@@ -47,12 +47,13 @@ bool tr_buffer_is_current(const tr_buffer *buffer, const tr_device *device);
 tr_status tr_buffer_map(tr_context *context, tr_buffer *buffer, tr_intent intent,
                         void *address_of_pointer);
 
-// Brings the copy on the context's device up to date, ahead of its use.
-tr_status tr_buffer_send(tr_context *context, tr_buffer *buffer);
+// Brings the copy on the context's device up to date, ahead of its use. From pinned memory (see
+// `pins_for`) this need not wait for the copy, which then runs beside earlier kernels.
+tr_status tr_buffer_upload(tr_context *context, tr_buffer *buffer);
 
 // Starts to bring the host's copy up to date, beside the kernels that follow. The next use of the
 // buffer waits for it.
-tr_status tr_buffer_recall(tr_context *context, tr_buffer *buffer);
+tr_status tr_buffer_start_download(tr_context *context, tr_buffer *buffer);
 
 // Gives back the memory on one device, after saving the contents to the host if need be. The host's
 // own memory is given back only when a device has the contents.

@@ -4,8 +4,9 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
-#include "host/device/opencl.h"
+#include "host/device/discover.h"
 #include "host/device/pool.h"
+#include "host/device/transfer.h"
 #include "host/device/tuning.h"
 
 void tr_devices_close(tr_devices *devices, int index) {
@@ -14,8 +15,10 @@ void tr_devices_close(tr_devices *devices, int index) {
         return;
     tr_pool_empty(&devices->all[0]); // it may hold memory that the device has pinned
     tr_pool_empty(device);
-    if (device->opencl)
-        tr_opencl_close(device);
+    if (!device->opencl)
+        return;
+    tr_opencl_free_staging(device);
+    tr_opencl_close(device);
 }
 
 static void destroy(void *object) {
@@ -49,7 +52,7 @@ void tr_devices_reset(tr_devices *devices, int64_t budget, tr_trace *trace) {
     }
 }
 
-static tr_status enrol(tr_devices *devices, tr_device *device, tr_error *error) {
+static tr_status set_up(tr_devices *devices, tr_device *device, tr_error *error) {
     device->index = (int)(device - devices->all);
     if (device->is_opencl)
         snprintf(device->name, sizeof device->name, "opencl:%d", device->index - 1);
@@ -79,7 +82,7 @@ tr_status tr_devices_create(tr_arena *arena, int64_t budget, tr_devices **device
     };
     snprintf(cpu->driver, sizeof cpu->driver, "%s", tr_simd_name(tr_machine_simd()));
     *devices = created;
-    return enrol(created, cpu, error);
+    return set_up(created, cpu, error);
 }
 
 tr_status tr_devices_discover(tr_devices *devices, tr_error *error) {
@@ -87,7 +90,7 @@ tr_status tr_devices_discover(tr_devices *devices, tr_error *error) {
         return TR_OK;
     tr_status status = tr_opencl_list(devices, error);
     for (int i = 1; i < devices->count && status == TR_OK; i++)
-        status = enrol(devices, &devices->all[i], error);
+        status = set_up(devices, &devices->all[i], error);
     devices->has_looked_for_opencl = status == TR_OK;
     if (status != TR_OK)
         devices->count = 1;

@@ -62,6 +62,7 @@ typedef struct {
     tr_simd simd;
     tr_costs costs;
     tr_error *error;
+    tr_device *pins_for; // NULL, or the device that what is written on the host is bound for
 } tr_context;
 
 // Starts with the CPU alone: OpenCL is not loaded until something asks for it. The arena must

@@ -4,8 +4,9 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
-#include "host/device/pool.h"
+#include "host/device/buffer_block.h"
 #include "host/device/program.h"
+#include "host/device/timing.h"
 
 // Some drivers finish compiling a kernel when it is first launched. PoCL does so twice: for ranges
 // below this size, and for the rest.
@@ -34,21 +35,6 @@ static tr_status bind(tr_context *context, const tr_kernel *kernel, const tr_arg
         }
     }
     return TR_OK;
-}
-
-// The seconds from one moment in a finished command's life to its end.
-static double seconds_since(cl_event event, cl_profiling_info moment) {
-    cl_ulong start = 0, end = 0;
-    clGetEventProfilingInfo(event, moment, sizeof start, &start, NULL);
-    clGetEventProfilingInfo(event, CL_PROFILING_COMMAND_END, sizeof end, &end, NULL);
-    return end > start ? 1e-9 * (double)(end - start) : 0;
-}
-
-cl_int tr_opencl_await_compiled(tr_context *context, cl_event event, double start) {
-    const cl_int result = clWaitForEvents(1, &event);
-    const double running = seconds_since(event, CL_PROFILING_COMMAND_START);
-    context->costs.compile_seconds += fmax(0, tr_machine_now() - start - running);
-    return result;
 }
 
 tr_status tr_launch(tr_context *context, tr_program *program, const char *kernel, int64_t items,
@@ -103,24 +89,25 @@ void tr_device_complete_trace(const tr_device *device) {
         tr_opencl_collect_times(device);
 }
 
-tr_status tr_device_overlap(tr_context *context, tr_status (*errand)(void *closure), void *closure,
+tr_status tr_device_overlap(tr_context *context, tr_status (*task)(void *closure), void *closure,
                             double *busy_seconds) {
     const tr_device *device = context->device;
     *busy_seconds = 0;
     if (!device->is_opencl)
-        return errand(closure);
+        return task(closure);
 
     cl_event marker;
     cl_int result = clEnqueueMarkerWithWaitList(device->opencl->work, 0, NULL, &marker);
     TR_TRY(tr_opencl_check(device, result, "queueing a marker", context->error));
     clFlush(device->opencl->work);
     const double start = tr_machine_now();
-    const tr_status status = errand(closure);
+    const tr_status status = task(closure);
 
     *busy_seconds = tr_machine_now() - start;
     clGetEventInfo(marker, CL_EVENT_COMMAND_EXECUTION_STATUS, sizeof result, &result, NULL);
     if (result == CL_COMPLETE)
-        *busy_seconds = fmin(*busy_seconds, seconds_since(marker, CL_PROFILING_COMMAND_QUEUED));
+        *busy_seconds =
+            fmin(*busy_seconds, tr_opencl_seconds_since(marker, CL_PROFILING_COMMAND_QUEUED));
     clReleaseEvent(marker);
     return status;
 }

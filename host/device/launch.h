@@ -52,7 +52,7 @@ tr_status tr_device_finish(tr_context *context);
 // Puts the commands that have finished into the trace.
 void tr_device_complete_trace(const tr_device *device);
 
-// Runs `errand` on the host, and sets `busy_seconds` to how long the context's device spent
+// Runs `task` on the host, and sets `busy_seconds` to how long the context's device spent
 // meanwhile on work that was queued before.
-tr_status tr_device_overlap(tr_context *context, tr_status (*errand)(void *closure), void *closure,
+tr_status tr_device_overlap(tr_context *context, tr_status (*task)(void *closure), void *closure,
                             double *busy_seconds);

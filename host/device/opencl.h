@@ -1,4 +1,8 @@
-// The OpenCL side of a device. Private to host/device.
+// The OpenCL side of a device: its context and queues, and what its error codes mean. Private to
+// host/device, where each file calls only those before it:
+//
+//     opencl, program_cache; discover, timing, tuning; transfer; pool; buffer, program; launch;
+//     primitives, blas, device
 #pragma once
 
 #include <CL/cl.h>
@@ -41,28 +45,5 @@ typedef struct tr_opencl {
 tr_status tr_opencl_check(const tr_device *device, cl_int result, const char *action,
                           tr_error *error);
 
-// Appends every usable OpenCL device to `devices`, with only its description filled in.
-tr_status tr_opencl_list(tr_devices *devices, tr_error *error);
-
 tr_status tr_opencl_open(tr_device *device, tr_error *error);
 void tr_opencl_close(tr_device *device);
-
-// Waits for a kernel, and counts as compiling the time since `start` in which it was not running.
-cl_int tr_opencl_await_compiled(tr_context *context, cl_event event, double start);
-
-// timing.c. If the run is traced, the command behind `event` will be in the trace after the next
-// tr_opencl_collect_times that finds it finished. Any thread may call these.
-void tr_opencl_time(const tr_device *device, cl_event event, tr_lane lane, const char *name,
-                    int64_t bytes);
-void tr_opencl_collect_times(const tr_device *device);
-
-// transfer.c
-
-// Host memory that the device can reach directly, or NULL.
-void *tr_opencl_pin(tr_device *device, int64_t bytes, cl_mem *memory);
-void tr_opencl_unpin(tr_device *device, cl_mem memory, void *pages);
-
-// Returns when the bytes are on the device. Waits only for `after` (which may be NULL), not for
-// other kernels. Any thread may call it.
-tr_status tr_opencl_upload(tr_device *device, cl_mem to, int64_t offset, const void *from,
-                           int64_t bytes, cl_event after, tr_error *error);

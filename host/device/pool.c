@@ -5,6 +5,7 @@
 #include "host/core/numbers.h"
 #include "host/core/pages.h"
 #include "host/core/text.h"
+#include "host/device/transfer.h"
 
 // Sizes that never come back must not pile up.
 enum { MOST_IDLE_BLOCKS = 32 };
@@ -22,8 +23,8 @@ tr_status tr_pool_create(tr_arena *arena, tr_device *device, tr_error *error) {
 static void free_block(tr_block *block) {
     if (block->last_use)
         clReleaseEvent(block->last_use);
-    if (block->pinner)
-        tr_opencl_unpin(block->pinner, block->memory, block->pages);
+    if (block->pinned_by)
+        tr_opencl_unpin(block->pinned_by, block->memory, block->pages);
     else if (block->memory)
         clReleaseMemObject(block->memory);
     else
@@ -72,15 +73,15 @@ static tr_status charge(tr_device *device, int64_t bytes, tr_error *error) {
     return TR_OK;
 }
 
-static tr_status back(tr_block *block, tr_error *error) {
+static tr_status allocate_memory(tr_block *block, tr_error *error) {
     tr_device *device = block->device;
     if (!device->is_opencl) {
-        if (block->pinner)
+        if (block->pinned_by)
             block->pages =
-                tr_opencl_pin(block->pinner, block->bytes + TR_ALIGNMENT, &block->memory);
+                tr_opencl_pin(block->pinned_by, block->bytes + TR_ALIGNMENT, &block->memory);
         if (block->pages)
             return TR_OK;
-        block->pinner = NULL;
+        block->pinned_by = NULL;
         block->pages = tr_pages_allocate(block->bytes);
         return block->pages ? TR_OK
                             : TR_FAIL(error, TR_NO_MEMORY, "out of memory: the system refused %s",
@@ -104,7 +105,7 @@ static tr_status create(tr_block wanted, tr_block **block, tr_error *error) {
     if (!*block)
         return TR_FAIL(error, TR_NO_MEMORY, "out of memory");
     **block = wanted;
-    const tr_status status = back(*block, error);
+    const tr_status status = allocate_memory(*block, error);
     if (status != TR_OK) {
         free_block(*block);
         *block = NULL;

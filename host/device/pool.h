@@ -9,10 +9,10 @@ typedef struct tr_block {
     tr_device *device;
     int64_t bytes;
     bool is_charged;
-    void *pages;       // on the CPU
-    cl_mem memory;     // on an OpenCL device, or what `pages` are mapped from
-    tr_device *pinner; // the device that pinned `pages`, or NULL
-    cl_event last_use; // on the work queue; an upload must wait for it
+    void *pages;          // on the CPU
+    cl_mem memory;        // on an OpenCL device, or what `pages` are mapped from
+    tr_device *pinned_by; // the device that pinned `pages`, or NULL
+    cl_event last_use;    // on the work queue; an upload must wait for it
 } tr_block;
 
 typedef struct tr_pool {
@@ -21,14 +21,14 @@ typedef struct tr_pool {
     int64_t held, idle_bytes, peak;
 
     // For eviction: the buffers that commands have used on this device, by their last command.
-    struct tr_residence *oldest, *newest;
+    struct tr_lru_link *oldest, *newest;
     int64_t command;
 } tr_pool;
 
 tr_status tr_pool_create(tr_arena *arena, tr_device *device, tr_error *error);
 
-// A block of at least `wanted.bytes`, with any contents. A new one is pinned if it has a `pinner`
-// and that is possible.
+// A block of at least `wanted.bytes`, with any contents. A new one is pinned if it has a
+// `pinned_by` and that is possible.
 tr_status tr_pool_take(tr_block wanted, tr_block **block, tr_error *error);
 
 // Whether the budget allows so many more bytes in use.
@@ -46,8 +46,3 @@ void tr_pool_empty(tr_device *device);
 
 // Records that the command behind `event` uses the block.
 void tr_block_use(tr_block *block, cl_event event);
-
-// The device copy of a buffer, for a command that is about to use it (see buffer.h for intents).
-struct tr_buffer;
-tr_status tr_buffer_block(tr_context *context, struct tr_buffer *buffer, unsigned intent,
-                          tr_block **block);

@@ -61,20 +61,20 @@ tr_status tr_device_sort(tr_context *context, tr_buffer *keys, tr_buffer *values
     TR_TRY(tr_program_get(context, &tr_sort_source, &program, "-DTR_RUN=%d -DTR_DIGIT_BITS=%d",
                           SORT_RUN, DIGIT_BITS));
     const int64_t runs = tr_divide_up(count, SORT_RUN), bytes = count * VALUE_BYTES;
-    const int64_t tally_count = tr_divide_up(runs, tr_program_group_size(program)) << DIGIT_BITS;
-    tr_buffer *key_sides[2] = {keys}, *value_sides[2] = {values}, *tallies;
+    const int64_t histogram_size = tr_divide_up(runs, tr_program_group_size(program)) << DIGIT_BITS;
+    tr_buffer *key_sides[2] = {keys}, *value_sides[2] = {values}, *histogram;
     TR_TRY(tr_buffer_create(context, &scratch, bytes, &key_sides[1]));
     TR_TRY(tr_buffer_create(context, &scratch, bytes, &value_sides[1]));
-    TR_TRY(tr_buffer_create(context, &scratch, tally_count * VALUE_BYTES, &tallies));
+    TR_TRY(tr_buffer_create(context, &scratch, histogram_size * VALUE_BYTES, &histogram));
 
     int side = 0;
     for (int shift = 0; shift < bits; shift += DIGIT_BITS, side = !side) {
         TR_TRY(TR_LAUNCH(context, program, "count_digits", runs, TR_IN(key_sides[side]),
-                         TR_VALUE(count), TR_VALUE(shift), TR_OUT(tallies)));
-        TR_TRY(tr_device_scan(context, tallies, tally_count));
+                         TR_VALUE(count), TR_VALUE(shift), TR_OUT(histogram)));
+        TR_TRY(tr_device_scan(context, histogram, histogram_size));
         TR_TRY(TR_LAUNCH(context, program, "scatter_pairs", runs, TR_IN(key_sides[side]),
-                         TR_IN(value_sides[side]), TR_VALUE(count), TR_VALUE(shift), TR_IN(tallies),
-                         TR_OUT(key_sides[!side]), TR_OUT(value_sides[!side])));
+                         TR_IN(value_sides[side]), TR_VALUE(count), TR_VALUE(shift),
+                         TR_IN(histogram), TR_OUT(key_sides[!side]), TR_OUT(value_sides[!side])));
     }
     if (side == 0)
         return TR_OK;

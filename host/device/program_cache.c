@@ -16,7 +16,7 @@ typedef struct {
     uint64_t size, checksum;
 } header;
 
-// FNV-1a.
+// FNV-1a (Fowler, Noll and Vo).
 static uint64_t hash(uint64_t state, const void *bytes, size_t size) {
     for (size_t i = 0; i < size; i++)
         state = (state ^ ((const unsigned char *)bytes)[i]) * 0x100000001b3;
@@ -33,14 +33,14 @@ uint64_t tr_program_cache_key(const char *const *texts, int count) {
 static bool find_entry(uint64_t key, char path[PATH_MAX]) {
     static const struct {
         const char *variable, *below;
-    } homes[] = {
+    } roots[] = {
         {"TAILRACE_CACHE", ""}, {"XDG_CACHE_HOME", "/tailrace"}, {"HOME", "/.cache/tailrace"}};
-    for (int i = 0; i < TR_COUNT(homes); i++) {
-        const char *home = getenv(homes[i].variable);
-        if (home && *home)
-            return snprintf(path, PATH_MAX, "%s%s/%016" PRIx64, home, homes[i].below, key) <
+    for (int i = 0; i < TR_COUNT(roots); i++) {
+        const char *root = getenv(roots[i].variable);
+        if (root && *root)
+            return snprintf(path, PATH_MAX, "%s%s/%016" PRIx64, root, roots[i].below, key) <
                    PATH_MAX;
-        if (home && i == 0)
+        if (root && i == 0)
             break;
     }
     return false;
@@ -77,17 +77,17 @@ static void make_parents(char *path) {
 }
 
 void tr_program_cache_store(uint64_t key, const unsigned char *binary, size_t size) {
-    char path[PATH_MAX], draft[PATH_MAX + 8];
+    char path[PATH_MAX], temporary[PATH_MAX + 8];
     if (!find_entry(key, path))
         return;
     make_parents(path);
-    snprintf(draft, sizeof draft, "%s.XXXXXX", path);
-    const int file = mkstemp(draft);
+    snprintf(temporary, sizeof temporary, "%s.XXXXXX", path);
+    const int file = mkstemp(temporary);
     if (file < 0)
         return;
     const header head = {size, hash(key, binary, size)};
     const bool is_whole = write(file, &head, sizeof head) == (ssize_t)sizeof head &&
                           write(file, binary, size) == (ssize_t)size;
-    if (close(file) != 0 || !is_whole || rename(draft, path) != 0)
-        unlink(draft);
+    if (close(file) != 0 || !is_whole || rename(temporary, path) != 0)
+        unlink(temporary);
 }

@@ -1,5 +1,6 @@
-// Putting OpenCL's own times for its commands into the trace.
-#include "host/device/opencl.h"
+#include "host/device/timing.h"
+
+#include <math.h>
 
 static double moment_of(cl_event event, cl_profiling_info moment) {
     cl_ulong nanoseconds = 0;
@@ -66,4 +67,18 @@ void tr_opencl_time(const tr_device *device, cl_event event, tr_lane lane, const
         command->span.bytes = bytes;
     }
     pthread_mutex_unlock(&cl->timing_lock);
+}
+
+double tr_opencl_seconds_since(cl_event event, cl_profiling_info moment) {
+    cl_ulong start = 0, end = 0;
+    clGetEventProfilingInfo(event, moment, sizeof start, &start, NULL);
+    clGetEventProfilingInfo(event, CL_PROFILING_COMMAND_END, sizeof end, &end, NULL);
+    return end > start ? 1e-9 * (double)(end - start) : 0;
+}
+
+cl_int tr_opencl_await_compiled(tr_context *context, cl_event event, double start) {
+    const cl_int result = clWaitForEvents(1, &event);
+    const double running = tr_opencl_seconds_since(event, CL_PROFILING_COMMAND_START);
+    context->costs.compile_seconds += fmax(0, tr_machine_now() - start - running);
+    return result;
 }

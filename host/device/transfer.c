@@ -1,8 +1,9 @@
-// Pinned memory, and uploads through it.
+#include "host/device/transfer.h"
+
 #include <string.h>
 
 #include "host/core/numbers.h"
-#include "host/device/opencl.h"
+#include "host/device/timing.h"
 
 // Half of the staging buffer: the host fills one half while the other is on the bus.
 #define STAGING_HALF (2 * TR_MIB)
@@ -71,4 +72,11 @@ tr_status tr_opencl_upload(tr_device *device, cl_mem to, int64_t offset, const v
     const cl_int finished = clFinish(cl->uploads);
     pthread_mutex_unlock(&cl->staging_lock);
     return tr_opencl_check(device, result != CL_SUCCESS ? result : finished, "an upload", error);
+}
+
+void tr_opencl_free_staging(tr_device *device) {
+    tr_opencl *cl = device->opencl;
+    if (cl->staging_memory)
+        tr_opencl_unpin(device, cl->staging, cl->staging_memory);
+    cl->staging_memory = NULL;
 }

@@ -41,9 +41,9 @@ static bool find_stored(const tr_device *device, tr_tuning *tuning) {
 }
 
 tr_tuning tr_tuning_load(const tr_device *device) {
-    const char *wish = getenv("TAILRACE_TUNING");
+    const char *setting = getenv("TAILRACE_TUNING");
     tr_tuning tuning = tr_tuning_default(device);
-    if (!wish || strcmp(wish, "off") != 0)
+    if (!setting || strcmp(setting, "off") != 0)
         find_stored(device, &tuning);
     return tuning;
 }

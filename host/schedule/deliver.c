@@ -48,7 +48,7 @@ static tr_status write_in_turn(tr_edge *edge, tr_batch *batch) {
     bool is_on_host = true;
     for (int i = 0; i < batch->layout->column_count; i++) {
         is_on_host &= tr_buffer_is_current(batch->columns[i], context->host);
-        TR_TRY(tr_node_blame(edge->to, tr_buffer_recall(context, batch->columns[i])));
+        TR_TRY(tr_node_blame(edge->to, tr_buffer_start_download(context, batch->columns[i])));
     }
     TR_TRY(write_delayed(edge));
     return is_on_host ? write_batch(edge, batch)

@@ -15,7 +15,7 @@ void tr_graph_heed_setbacks(tr_graph *graph) {
     const tr_setbacks *setbacks = graph->options.setbacks;
     if (!setbacks || !setbacks->warning[0])
         return;
-    tr_say((tr_voice){&graph->warnings, NULL}, "%s", setbacks->warning);
+    tr_say((tr_logger){&graph->warnings, NULL}, "%s", setbacks->warning);
     for (int i = 1; i < graph->devices->count; i++)
         if (setbacks->shrinks[i] > 0)
             graph->devices->all[i].budget = setbacks->budgets[i];

@@ -23,7 +23,7 @@ static tr_status send_ahead(tr_feed *feed, const tr_batch *batch) {
     const double start = tr_machine_now();
     const bool all = !feed->receiver->stage.needs.reads_only_position;
     for (int i = 0; i < (all ? batch->layout->column_count : 1); i++)
-        TR_TRY(tr_buffer_send(&feed->sending, batch->columns[i]));
+        TR_TRY(tr_buffer_upload(&feed->sending, batch->columns[i]));
     feed->sending_seconds += tr_machine_now() - start;
     return TR_OK;
 }

@@ -151,6 +151,6 @@ tr_status tr_stage_fetch(tr_stage *stage, const tr_input *input, int64_t frame, 
     *batch = found;
     if (input->port->access == TR_SAMPLED)
         for (int i = 0; i < found->layout->column_count; i++)
-            TR_TRY(tr_buffer_send(&stage->context, found->columns[i]));
+            TR_TRY(tr_buffer_upload(&stage->context, found->columns[i]));
     return TR_OK;
 }

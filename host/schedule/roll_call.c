@@ -170,7 +170,7 @@ static tr_status receive_report(tr_graph *graph, int member, summary *all, tr_er
                                    : TR_MAX(all->host_peak, theirs.host_peak);
     for (int i = 0; i < theirs.warning_count; i++) {
         TR_TRY(tr_team_receive(team, member, &scratch, &letter, error));
-        tr_say((tr_voice){&graph->warnings, NULL}, "%s", (const char *)letter.data);
+        tr_say((tr_logger){&graph->warnings, NULL}, "%s", (const char *)letter.data);
     }
     for (int i = 0; i < graph->count; i++) {
         tr_record record;

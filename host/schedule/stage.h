@@ -123,8 +123,8 @@ struct tr_stage {
     // Set by the scheduler.
     tr_context context;
     tr_error *error; // the same as context.error
-    tr_voice warnings;
-    tr_voice remarks;   // shown by `tailrace plan`: what was assumed or chosen
+    tr_logger warnings;
+    tr_logger remarks;  // shown by `tailrace plan`: what was assumed or chosen
     int64_t batch_rows; // the most rows that a source may emit, or a batch of points will bring
     int64_t allowance;  // bytes, if the footprint asked for some
     int64_t frame;

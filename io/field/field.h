@@ -50,7 +50,7 @@ typedef struct {
     const char *speed_units, *axis_units[3], *time_units;
 
     int threads;
-    tr_voice warnings, remarks;
+    tr_logger warnings, remarks;
     tr_io_callbacks callbacks; // told of each file that values are read from
     tr_field_advice *advice;   // may be NULL
 } tr_field_request;

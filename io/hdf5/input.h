@@ -11,7 +11,7 @@
 typedef struct {
     const char *path;
     int threads;
-    tr_voice warnings;
+    tr_logger warnings;
     tr_arena *arena; // closes the file
     tr_error *error;
     tr_io_callbacks

@@ -16,7 +16,7 @@ typedef struct {
     int item_count;
     const char *pipeline, *devices; // where the result came from
     int threads;
-    tr_voice warnings;
+    tr_logger warnings;
     tr_atomic_files outputs; // its arena also holds the writer's state
     int hdf5_failure;        // an errno, or 0; see io/hdf5/driver.h
     tr_error *error;

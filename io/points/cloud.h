@@ -12,7 +12,7 @@ typedef struct {
     int64_t picked_frame; // negative counts from the end
     bool has_own_period;  // so that of the files is of no interest
     int threads;
-    tr_voice warnings, remarks;
+    tr_logger warnings, remarks;
     tr_arena *arena;
     tr_error *error;
     tr_io_callbacks callbacks; // for every file, until tr_cloud_finalize

@@ -49,7 +49,7 @@ typedef struct {
     tr_cloud_part part;
     const tr_cloud_request *request;
     int threads;
-    tr_voice warnings, remarks;
+    tr_logger warnings, remarks;
     tr_arena *arena; // cleared to close the file
     tr_error *error;
     tr_io_callbacks callbacks; // for any other file that `open` finds values in

@@ -1,4 +1,4 @@
-// A prefix sum across one work-group. OpenCL C only.
+// A prefix sum across one work-group (Hillis and Steele 1986). OpenCL C only.
 #pragma once
 
 #include "kernels/common/portable.h"

@@ -1,6 +1,6 @@
 // Prefix sums, and the compaction built on them. A work-group scans a tile, of which each work-item
 // holds a run of TR_RUN values. No group ever waits for another: tile totals are scanned by a
-// launch of their own.
+// launch of their own, which is reduce-then-scan.
 #include "kernels/primitives/group_scan.h"
 
 TR_MATH uint sum_run(const __global uint *values, long count) {

@@ -1,6 +1,6 @@
-// One pass of a stable least-significant-digit radix sort. A work-group takes a tile, of which each
-// work-item holds a run of TR_RUN pairs. `tallies` is digit-major, so that its prefix sum says
-// where each tile's share of each digit goes.
+// One pass of a stable least-significant-digit radix sort (Satish, Harris and Garland 2009). A
+// work-group takes a tile, of which each work-item holds a run of TR_RUN pairs. `histogram` is
+// digit-major, so that its prefix sum says where each tile's share of each digit goes.
 #include "kernels/primitives/group_scan.h"
 
 #define DIGITS (1 << TR_DIGIT_BITS)
@@ -11,7 +11,7 @@ TR_MATH uint digit_of(uint key, int shift) {
 }
 
 TR_KERNEL void count_digits(const __global uint *keys, long count, int shift,
-                            __global uint *tallies) {
+                            __global uint *histogram) {
     __local uint counts[DIGITS];
     const uint me = get_local_id(0);
     const long tile = get_group_id(0) * TILE;
@@ -22,7 +22,7 @@ TR_KERNEL void count_digits(const __global uint *keys, long count, int shift,
         atomic_inc(&counts[digit_of(keys[i], shift)]);
     barrier(CLK_LOCAL_MEM_FENCE);
     for (uint digit = me; digit < DIGITS; digit += TR_GROUP)
-        tallies[digit * get_num_groups(0) + get_group_id(0)] = counts[digit];
+        histogram[digit * get_num_groups(0) + get_group_id(0)] = counts[digit];
 }
 
 // Orders the tile in local memory first, so that each digit leaves as one coalesced stretch.

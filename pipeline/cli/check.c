@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "pipeline/cli/command.h"
-#include "pipeline/cli/trials.h"
+#include "pipeline/trials/trial.h"
 
 typedef struct {
     const tr_invocation *call;
@@ -93,7 +93,8 @@ static tr_status check_device(inspection *check, const tr_device *device, tr_err
     check->device = device->name;
     TR_TRY(tr_handle_check(check->tested, tailrace_configure(check->tested, "device", device->name),
                            error));
-    for (const tr_trial *trial = tr_trials; trial->name; trial++)
+    const tr_trial *trial;
+    for (int i = 0; (trial = tr_trial_at(i)); i++)
         if ((!wanted || strcmp(wanted, trial->name) == 0) &&
             (device->is_opencl || !isnan(trial->tolerance)))
             TR_TRY(report(check, trial, error));
@@ -101,10 +102,10 @@ static tr_status check_device(inspection *check, const tr_device *device, tr_err
 }
 
 static tr_status require_trial(const char *name, tr_error *error) {
-    const char *names[64];
+    const char *names[256];
     int count = 0;
-    for (; tr_trials[count].name && count < TR_COUNT(names); count++)
-        if (strcmp(names[count] = tr_trials[count].name, name) == 0)
+    for (; tr_trial_at(count) && count < TR_COUNT(names); count++)
+        if (strcmp(names[count] = tr_trial_at(count)->name, name) == 0)
             return TR_OK;
     tr_error_set(error, NULL, "there is no check '%s'", name);
     tr_error_suggest(error, name, names, count);

@@ -37,11 +37,11 @@ static const struct {
     [QUIET] = {"--quiet", NULL, "print no progress and no table"},
     [DOT] = {"--dot", NULL, "print the graph for Graphviz"},
     [MARKDOWN] = {"--markdown", NULL, "print the reference page"},
-    [REPEATS] = {"--repeats", "N", "timed runs of each cell"},
+    [REPEATS] = {"--repeats", "N", "timed runs of each benchmark"},
     [ONLY] = {"--only", "NAME,...", "run only these pipelines of the sweep"},
     [OUTPUT] = {"--output", "FILE", "write the figures as .csv, .json or .html; may be repeated"},
     [COMPARE] = {"--compare", "OLD.json", "mark the changes from an earlier sweep"},
-    [PLAN] = {"--plan", NULL, "check every cell, and run none"},
+    [PLAN] = {"--plan", NULL, "check every benchmark, and run none"},
     [TUNE] = {"--tune", NULL, "find and store each device's work-group and batch sizes"},
 };
 

@@ -35,7 +35,7 @@ void tr_deadline_start(tr_deadline *deadline) {
 }
 
 void tr_deadline_watch(tr_deadline *deadline, const tr_graph *graph) {
-    tr_error ignored; // at worst a draft is left behind
+    tr_error ignored; // at worst a temporary file is left behind
     pthread_mutex_lock(&deadline->lock);
     tr_arena_clear(&deadline->arena);
     if (tr_graph_list_targets(graph, &deadline->arena, &deadline->targets, &ignored) != TR_OK)

@@ -37,7 +37,7 @@ static void forget_run(tailrace_engine *engine) {
     tr_arena_clear(&engine->run_arena);
     engine->summary = NULL;
     for (int i = 0; i < engine->kept_count; i++)
-        engine->kept[i].keeper = NULL;
+        engine->kept[i].sink = NULL;
 }
 
 static void forget_pipeline(tailrace_engine *engine) {
@@ -270,14 +270,14 @@ static tr_status add_own_stages(void *caller, tr_member *member, tr_error *error
             return TR_FAIL(error, TR_INVALID, "stage '%s' was fed an array; give it 'op: feed'",
                            engine->fed[i].stage);
     for (int i = 0; i < engine->kept_count; i++) {
-        const tr_stage *keeper;
-        TR_TRY(tr_keeper_add(pipeline->graph,
-                             tr_pipeline_find(pipeline, engine->kept[i].stage)->stage, &keeper,
-                             error));
+        const tr_stage *sink;
+        TR_TRY(tr_memory_sink_add(pipeline->graph,
+                                  tr_pipeline_find(pipeline, engine->kept[i].stage)->stage, &sink,
+                                  error));
         if (member == engine->job.members[TR_LEADER])
-            engine->kept[i].keeper = keeper;
+            engine->kept[i].sink = sink;
     }
-    return engine->trace ? tr_tracer_add(pipeline->graph, engine->trace, error) : TR_OK;
+    return engine->trace ? tr_trace_sink_add(pipeline->graph, engine->trace, error) : TR_OK;
 }
 
 // Ranks that the launcher has not bound to cores of their own divide those of their machine.
@@ -331,10 +331,10 @@ static tr_status find_result(tailrace_engine *engine, const char *stage, const c
     if (!engine->summary)
         return TR_FAIL(&engine->error, TR_INVALID,
                        "there are no results until a run has succeeded");
-    if (!kept || !kept->keeper)
+    if (!kept || !kept->sink)
         return TR_FAIL(&engine->error, TR_INVALID,
                        "the output of '%s' was not kept; call tailrace_keep before the run", stage);
-    return tr_keeper_find(kept->keeper, name, frame, array, &engine->error);
+    return tr_memory_sink_find(kept->sink, name, frame, array, &engine->error);
 }
 
 tailrace_status tailrace_result(tailrace_engine *engine, const char *stage, const char *name,

@@ -11,7 +11,7 @@ typedef struct {
 
 typedef struct {
     const char *stage;
-    const tr_stage *keeper; // in the last run, or NULL
+    const tr_stage *sink; // in the last run, or NULL
 } tr_kept_stage;
 
 struct tailrace_engine {
@@ -49,10 +49,11 @@ const tr_layout *tr_handle_kept_layout(const tailrace_engine *engine, const char
 double tr_handle_compare(tailrace_engine *a, tailrace_engine *b, const char *stage,
                          const char **worst);
 
-// keeper.c: a sink that keeps all its input in memory.
-tr_status tr_keeper_add(tr_graph *graph, tr_stage *from, const tr_stage **keeper, tr_error *error);
-tr_status tr_keeper_find(const tr_stage *keeper, const char *name, int64_t frame,
-                         tailrace_array *array, tr_error *error);
+// memory_sink.c: a sink that keeps all its input in memory.
+tr_status tr_memory_sink_add(tr_graph *graph, tr_stage *from, const tr_stage **sink,
+                             tr_error *error);
+tr_status tr_memory_sink_find(const tr_stage *sink, const char *name, int64_t frame,
+                              tailrace_array *array, tr_error *error);
 
-// tracer.c: a sink with no input that writes the trace to `path`.
-tr_status tr_tracer_add(tr_graph *graph, const char *path, tr_error *error);
+// trace_sink.c: a sink with no input that writes the trace to `path`.
+tr_status tr_trace_sink_add(tr_graph *graph, const char *path, tr_error *error);

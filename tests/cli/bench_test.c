@@ -2,7 +2,7 @@
 #include <glob.h>
 
 #include "host/device/tuning.h"
-#include "pipeline/cli/bench/cell.h"
+#include "pipeline/cli/bench/benchmark.h"
 #include "pipeline/json.h"
 #include "tests/harness/harness.h"
 
@@ -57,12 +57,12 @@ TEST(a_matrix_runs_every_combination_and_the_devices_agree) {
     }
 }
 
-TEST(a_failing_cell_is_reported_in_every_form_and_the_sweep_goes_on) {
+TEST(a_failing_benchmark_is_reported_in_every_form_and_the_sweep_goes_on) {
     write_text("p.yaml", LATTICE);
     write_text("s.yaml", "devices: cpu\nrepeats: 1\npipelines:\n  plain: p.yaml\n"
                          "  varied: {pipeline: p.yaml, matrix: {c.cell_size: ['<a,\"b>', 2]}}\n");
     const outcome result = tailrace("bench s.yaml --output r.csv --output r.html --output r.json");
-    REQUIRE_FAILURE(result, 1, "1 of 3 cells failed");
+    REQUIRE_FAILURE(result, 1, "1 of 3 benchmarks failed");
     REQUIRE_TEXT(result.err, "s.yaml:5:");
     REQUIRE_TEXT(result.out, "FAILED");
     REQUIRE_TEXT(result.out, "fullest 8");
@@ -75,24 +75,24 @@ TEST(a_failing_cell_is_reported_in_every_form_and_the_sweep_goes_on) {
     REQUIRE_EQUAL(stage_figure(cell_of(saved, 2), "c", "rows_out"), 512);
 }
 
-TEST(results_that_differ_fail_their_cell) {
+TEST(results_that_differ_fail_their_benchmark) {
     // The file changes between the cells.
     write_text("first.yaml", "stages:\n  p: {op: make_points, at: [[0, 0], [1, 0]]}\n"
                              "  w: {op: write, data: p, file: a.h5}\n");
     REQUIRE_SUCCESS(tailrace("run first.yaml --device cpu"));
     tr_invocation call = {.arena = &test_arena};
-    tr_bench_cell cells[3] = {{.device = "cpu", .threads = 1, .repeats = 1, .tolerance = 0.01}};
+    tr_benchmark cells[3] = {{.device = "cpu", .threads = 1, .repeats = 1, .tolerance = 0.01}};
     REQUIRE_OK(tr_script_parse(&test_arena, "stages: {p: {op: read_points, file: a.h5}}", "test",
                                false, &cells[0].script, &test_error));
     cells[1] = cells[2] = cells[0];
-    tr_referee referee = {0};
+    tr_bench_reference referee = {0};
     static const char *const values[] = {"1", "1.005", "1.25"};
     for (int i = 0; i < 3; i++) {
         REQUIRE_SUCCESS(
             tailrace("run first.yaml --device cpu --set p.at=[[0,0],[%s,0]]", values[i]));
-        REQUIRE_OK(tr_bench_cell_run(&call, &cells[i], &referee, &test_error));
+        REQUIRE_OK(tr_benchmark_run(&call, &cells[i], &referee, &test_error));
     }
-    tr_referee_dismiss(&referee);
+    tr_bench_reference_clear(&referee);
     REQUIRE(!cells[0].failure && !cells[1].failure && cells[2].failure);
     REQUIRE_NEAR(cells[2].difference, 0.2, 1e-12);
     REQUIRE_TEXT(cells[2].failure, "'position' of 'p' differs");

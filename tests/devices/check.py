@@ -109,7 +109,7 @@ def check_offline(scratch):
     programs, launched = recorded_programs(scratch)
     for file, kernels in launched.items():
         if not kernels:
-            yield f"no trial builds {file}; add one to pipeline/cli/trials.c"
+            yield f"no trial builds {file}; add one to pipeline/trials"
 
     print(f"{'':<62}{'AMD gfx90a':^26}{'NVIDIA sm_80':>20}")
     print(f"{'program':<44}{'kernel':<18}VGPRs scratch  local waves   registers scratch")
@@ -123,7 +123,7 @@ def check_offline(scratch):
             if needs.local_memory > 32768:
                 yield f"{kernel} in {file} needs more local memory than OpenCL promises"
             if file != UNTRIED and kernel not in launched[file]:
-                yield f"no trial launches {kernel} in {file}; add one to pipeline/cli/trials.c"
+                yield f"no trial launches {kernel} in {file}; add one to pipeline/trials"
 
 
 def check_oclgrind(scratch):
@@ -142,7 +142,8 @@ def check_oclgrind(scratch):
     def simulate(trial):
         return tailrace("check", trial, variables=variables, capture_output=True)
 
-    trials = re.findall(r'^    \{"(\w+)",', (ROOT / "pipeline/cli/trials.c").read_text(), re.M)
+    tables = "".join(path.read_text() for path in ROOT.glob("pipeline/trials/*.c"))
+    trials = re.findall(r'^    \{"(\w+)",', tables, re.M)
     trials.remove(TOO_LARGE)
     for trial, run in zip(trials, in_parallel(simulate, trials), strict=True):
         row = re.search(r"^opencl:0  .*", run.stdout, re.M)

@@ -2,7 +2,7 @@
 #include <netcdf.h>
 #include <stdio.h>
 
-#include "tests/faults/sweep.h"
+#include "tests/faults/inject.h"
 #include "tests/harness/stored.h"
 #include "tests/stages/field_files.h"
 
@@ -16,7 +16,7 @@
 #define WRITE(file) " out: {op: write, data: it, file: out/" file "}"
 #define RENDER " out: {op: render, data: it, file: out/a.png, size: 48, antialias: 1}"
 static const struct {
-    scene writing;
+    scenario writing;
     const char *reader; // of what it writes, or NULL
 } formats[] = {
     {{"a.h5", POINTS WRITE("a.h5"), .dataset = "it/position"}, "read_points"},
@@ -36,38 +36,38 @@ static const struct {
     {{"a picture of a field", FIELD RENDER, .dataset = NULL}, NULL},
 };
 
-static void sweep_on_host(scene *which) {
-    rehearse(which);
-    sweep(which, ALLOCATIONS);
-    sweep(which, FILE_CALLS);
+static void sweep_on_host(scenario *which) {
+    run_reference(which);
+    inject_faults(which, ALLOCATIONS);
+    inject_faults(which, FILE_CALLS);
 }
 
 TEST(any_allocation_or_file_call_of_a_writer_can_fail) {
     for (int i = 0; i < TR_COUNT(formats); i++) {
-        scene which = formats[i].writing;
+        scenario which = formats[i].writing;
         sweep_on_host(&which);
     }
 }
 
 TEST(the_disk_can_be_full_at_any_byte) {
     for (int i = 0; i < TR_COUNT(formats); i++) {
-        scene which = formats[i].writing;
-        rehearse(&which);
-        sweep_file_sizes(&which);
+        scenario which = formats[i].writing;
+        run_reference(&which);
+        inject_full_disk(&which);
     }
 }
 
 static void sweep_reader(const char *op, const char *path) {
-    sweep_on_host(&(scene){format("%s of %s", op, strrchr(path, '/') + 1),
-                           format(" it: {op: %s, file: '%s'}", op, path), .tolerance = 0});
+    sweep_on_host(&(scenario){format("%s of %s", op, strrchr(path, '/') + 1),
+                              format(" it: {op: %s, file: '%s'}", op, path), .tolerance = 0});
 }
 
 TEST(any_allocation_or_file_call_of_a_reader_can_fail) {
     for (int i = 0; i < TR_COUNT(formats); i++) {
-        scene which = formats[i].writing;
+        scenario which = formats[i].writing;
         if (!formats[i].reader)
             continue;
-        rehearse(&which);
+        run_reference(&which);
         REQUIRE(rename(format("right/%s", which.name), which.name) == 0);
         sweep_reader(formats[i].reader, format("./%s", which.name));
     }
@@ -87,11 +87,12 @@ TEST(any_allocation_or_file_call_of_a_reader_can_fail) {
 }
 
 TEST(any_allocation_or_file_call_can_fail_while_points_are_kept_on_disk) {
-    scene which = {"tiles",
-                   " p: {op: make_points, shape: uniform, count: 8000}\n"
-                   " it: {op: find_groups, points: p, distance: 0.01}",
-                   .memory = "512K"};
+    scenario which = {"tiles",
+                      " p: {op: make_points, shape: uniform, count: 8000}\n"
+                      " it: {op: find_groups, points: p, distance: 0.01}",
+                      .memory = "512K"};
     sweep_on_host(&which);
-    REQUIRE_TEXT(endure(&which, (ordeal){.fault = {FILE_CALLS, 1, .only = "pwrite"}}).message,
-                 "temporary file");
+    REQUIRE_TEXT(
+        run_with_fault(&which, (injection){.fault = {FILE_CALLS, 1, .only = "pwrite"}}).message,
+        "temporary file");
 }

@@ -12,7 +12,7 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct {
     bool is_armed;
     fault planned;
-    tally seen;
+    fault_count seen;
     bool *is_novel;
 } run;
 
@@ -28,17 +28,17 @@ static struct {
 
 void shim_arm(fault planned, bool is_novel[MOST_COUNTED_CALLS]) {
     run.planned = planned;
-    run.seen = (tally){0};
+    run.seen = (fault_count){0};
     run.is_novel = is_novel;
     run.is_armed = ledger.is_open = true;
 }
 
-tally shim_disarm(void) {
+fault_count shim_disarm(void) {
     run.is_armed = false;
     return run.seen;
 }
 
-const char *shim_audit(void) {
+const char *shim_find_leak(void) {
     const char *misuse = ledger.count > 0 ? ledger.entries[0].function : ledger.misuse;
     ledger.is_open = false;
     ledger.misuse = NULL;
@@ -48,7 +48,7 @@ const char *shim_audit(void) {
 
 // A chain is the nearest callers: enough to reach from the allocator or the driver into a stage.
 static __attribute__((noinline)) bool has_novel_chain(void) {
-    enum { OWN_FRAMES = 3 }; // this, strikes and the wrapper
+    enum { OWN_FRAMES = 3 }; // this, must_fail and the wrapper
     static uint64_t chains[MOST_CHAINS];
     void *callers[OWN_FRAMES + DEEPEST_CHAIN];
     uint64_t hash = 1;
@@ -70,7 +70,7 @@ static bool is_due(int64_t call) {
     return planned->lasts ? planned->how_often == 0 || later < planned->how_often : later == 0;
 }
 
-bool strikes(fault_kind kind, const char *function) {
+bool must_fail(fault_kind kind, const char *function) {
     if (!run.is_armed || kind != run.planned.kind ||
         (run.planned.only && strcmp(run.planned.only, function) != 0))
         return false;
@@ -79,8 +79,8 @@ bool strikes(fault_kind kind, const char *function) {
     if (run.is_novel && call < MOST_COUNTED_CALLS)
         run.is_novel[call] = has_novel_chain();
     const bool fails = is_due(call);
-    if (fails && !run.seen.struck)
-        run.seen.struck = function;
+    if (fails && !run.seen.failed_call)
+        run.seen.failed_call = function;
     pthread_mutex_unlock(&lock);
     return fails;
 }
@@ -89,7 +89,7 @@ bool is_shortage(void) {
     return run.planned.is_shortage;
 }
 
-void *enter(void *object, const char *function) {
+void *track(void *object, const char *function) {
     if (!ledger.is_open || !object)
         return object;
     pthread_mutex_lock(&lock);
@@ -102,7 +102,7 @@ void *enter(void *object, const char *function) {
 }
 
 // The newest objects are the likeliest to go.
-bool strike_off(const void *object) {
+bool untrack(const void *object) {
     if (!ledger.is_open || !object)
         return true;
     pthread_mutex_lock(&lock);

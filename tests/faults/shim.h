@@ -27,19 +27,19 @@ extern disguise shown_device;
 enum { MOST_COUNTED_CALLS = 1 << 18 };
 
 typedef struct {
-    int64_t calls;      // of the fault's kind
-    const char *struck; // the first function that was made to fail, or NULL
-} tally;
+    int64_t calls;           // of the fault's kind
+    const char *failed_call; // the first function that was made to fail, or NULL
+} fault_count;
 
 // Starts to count calls and to keep the ledger. If `is_novel` is not NULL, it learns for each
 // call's number whether the call came by a chain of callers that no earlier one has had.
 void shim_arm(fault planned, bool is_novel[MOST_COUNTED_CALLS]);
 
 // Ends the fault. The ledger goes on.
-tally shim_disarm(void);
+fault_count shim_disarm(void);
 
 // Ends the ledger. Gives a function whose object was not released exactly once, or NULL.
-const char *shim_audit(void);
+const char *shim_find_leak(void);
 
 // For the wrappers
 
@@ -50,11 +50,11 @@ const char *shim_audit(void);
     type __wrap_##name parameters
 
 // Counts a call, and says whether it must fail.
-bool strikes(fault_kind kind, const char *function);
+bool must_fail(fault_kind kind, const char *function);
 bool is_shortage(void);
 
-// Both pass over NULL. An object may be entered more than once.
-void *enter(void *object, const char *function);
-bool strike_off(const void *object);
+// Both pass over NULL. An object may be tracked more than once.
+void *track(void *object, const char *function);
+bool untrack(const void *object);
 
 void report_misuse(const char *function);

@@ -21,33 +21,33 @@ void __real_free(void *memory);
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static cl_context shared_context;
 
-static __attribute__((always_inline)) inline cl_int verdict(const char *function) {
-    if (!strikes(OPENCL_CALLS, function))
+static __attribute__((always_inline)) inline cl_int injected_result(const char *function) {
+    if (!must_fail(OPENCL_CALLS, function))
         return CL_SUCCESS;
     return is_shortage() ? CL_OUT_OF_RESOURCES : CL_INVALID_OPERATION;
 }
 
 // Returns from a function that gives a result.
 #define MAY_FAIL(name)                                                                             \
-    const cl_int refusal = verdict(#name);                                                         \
+    const cl_int refusal = injected_result(#name);                                                 \
     if (refusal != CL_SUCCESS)                                                                     \
     return refusal
 
 // Returns from a function that gives an object, and a result through `result`.
 #define MAY_FAIL_TO_MAKE(name)                                                                     \
-    const cl_int refusal = verdict(#name);                                                         \
+    const cl_int refusal = injected_result(#name);                                                 \
     if (result)                                                                                    \
         *result = refusal;                                                                         \
     if (refusal != CL_SUCCESS)                                                                     \
     return NULL
 
-static cl_int enter_event(cl_int result, const cl_event *event, const char *function) {
-    enter(result == CL_SUCCESS && event ? *event : NULL, function);
+static cl_int track_event(cl_int result, const cl_event *event, const char *function) {
+    track(result == CL_SUCCESS && event ? *event : NULL, function);
     return result;
 }
 
 static bool may_release(const void *object, const char *function) {
-    const bool is_held = strike_off(object);
+    const bool is_held = untrack(object);
     if (!is_held)
         report_misuse(function);
     return is_held;
@@ -72,14 +72,14 @@ static bool may_release(const void *object, const char *function) {
 #define WRAP_MAKER(name, type, parameters, arguments)                                              \
     WRAP(name, type, (UNPACK parameters, cl_int * result)) {                                       \
         MAY_FAIL_TO_MAKE(name);                                                                    \
-        return enter(__real_##name(UNPACK arguments, result), #name);                              \
+        return track(__real_##name(UNPACK arguments, result), #name);                              \
     }
 
 #define WRAP_COMMAND(name, parameters, arguments)                                                  \
     WRAP(name, cl_int,                                                                             \
          (UNPACK parameters, cl_uint waits, const cl_event *after, cl_event *event)) {             \
         MAY_FAIL(name);                                                                            \
-        return enter_event(__real_##name(UNPACK arguments, waits, after, event), event, #name);    \
+        return track_event(__real_##name(UNPACK arguments, waits, after, event), event, #name);    \
     }
 
 #define WRAP_QUERY(name, parameters, arguments)                                                    \
@@ -141,7 +141,7 @@ WRAP_RELEASE(clReleaseEvent, cl_event)
 // clang-format on
 
 WRAP(clRetainEvent, cl_int, (cl_event event)) {
-    return enter_event(__real_clRetainEvent(event), &event, "clRetainEvent");
+    return track_event(__real_clRetainEvent(event), &event, "clRetainEvent");
 }
 
 WRAP(clEnqueueMapBuffer, void *,
@@ -194,7 +194,7 @@ WRAP(clCreateContext, cl_context,
     if (!shared_context)
         shared_context = __real_clCreateContext(properties, count, ids, notify, closure, result);
     pthread_mutex_unlock(&lock);
-    return enter(shared_context, "clCreateContext");
+    return track(shared_context, "clCreateContext");
 }
 
 WRAP(clReleaseContext, cl_int, (cl_context context)) {
@@ -213,7 +213,7 @@ static cl_program stand_in(const char *text, size_t length, const char *function
     if (!program)
         abort();
     memcpy(program->text, text, length);
-    return enter(program, function);
+    return track(program, function);
 }
 
 WRAP(clCreateProgramWithSource, cl_program,
@@ -246,7 +246,7 @@ WRAP(clBuildProgram, cl_int,
         cl_program real;
         cl_int result;
     } built[MOST_PROGRAMS];
-    if (strikes(OPENCL_CALLS, "clBuildProgram"))
+    if (must_fail(OPENCL_CALLS, "clBuildProgram"))
         return is_shortage() ? CL_OUT_OF_HOST_MEMORY : CL_BUILD_PROGRAM_FAILURE;
     const char *text = program->text;
     const uint64_t key = tr_program_cache_key((const char *[]){text, options}, 2);
@@ -291,7 +291,7 @@ WRAP(clCreateKernelsInProgram, cl_int,
     MAY_FAIL(clCreateKernelsInProgram);
     const cl_int result = __real_clCreateKernelsInProgram(program->real, most, kernels, count);
     for (cl_uint i = 0; result == CL_SUCCESS && i < *count; i++)
-        enter(kernels[i], "clCreateKernelsInProgram");
+        track(kernels[i], "clCreateKernelsInProgram");
     return result;
 }
 
@@ -304,7 +304,7 @@ WRAP(clCreateKernelsInProgram, cl_int,
         cl_mem a, size_t a_at, size_t a_step, cl_mem x, size_t x_at, size_t x_step, real beta,     \
         cl_mem y, size_t y_at, size_t y_step, cl_command_queue *queue, cl_event *event) {          \
         MAY_FAIL(name);                                                                            \
-        return enter_event(real_##name(layout, transpose, m, n, alpha, a, a_at, a_step, x, x_at,   \
+        return track_event(real_##name(layout, transpose, m, n, alpha, a, a_at, a_step, x, x_at,   \
                                        x_step, beta, y, y_at, y_step, queue, event),               \
                            event, #name);                                                          \
     }

@@ -12,7 +12,7 @@
 #include "tests/faults/shim.h"
 
 static bool fails_with(int number, fault_kind kind, const char *function) {
-    const bool fails = strikes(kind, function);
+    const bool fails = must_fail(kind, function);
     if (fails)
         errno = number;
     return fails;
@@ -20,7 +20,7 @@ static bool fails_with(int number, fault_kind kind, const char *function) {
 
 #define WRAP_ALLOCATOR(name, type, parameters, arguments)                                          \
     WRAP(name, type, parameters) {                                                                 \
-        return strikes(ALLOCATIONS, #name) ? NULL : enter(__real_##name arguments, #name);         \
+        return must_fail(ALLOCATIONS, #name) ? NULL : track(__real_##name arguments, #name);       \
     }
 
 #define WRAP_FILE_CALL(name, type, parameters, arguments, failure)                                 \
@@ -63,27 +63,27 @@ WRAP(fsync, int, (int file)) {
 
 // The engine also frees what the C library has allocated for it, which the ledger does not know.
 WRAP(free, void, (void *memory)) {
-    strike_off(memory);
+    untrack(memory);
     __real_free(memory);
 }
 
 WRAP(realloc, void *, (void *memory, size_t size)) {
-    if (strikes(ALLOCATIONS, "realloc"))
+    if (must_fail(ALLOCATIONS, "realloc"))
         return NULL;
-    strike_off(memory);
-    return enter(__real_realloc(memory, size), "realloc");
+    untrack(memory);
+    return track(__real_realloc(memory, size), "realloc");
 }
 
 WRAP(vasprintf, int, (char **text, const char *format, va_list arguments)) {
     const int length =
-        strikes(ALLOCATIONS, "vasprintf") ? -1 : __real_vasprintf(text, format, arguments);
+        must_fail(ALLOCATIONS, "vasprintf") ? -1 : __real_vasprintf(text, format, arguments);
     if (length >= 0)
-        enter(*text, "vasprintf");
+        track(*text, "vasprintf");
     return length;
 }
 
 WRAP(open_memstream, FILE *, (char **text, size_t *size)) {
-    return strikes(ALLOCATIONS, "open_memstream") ? NULL : __real_open_memstream(text, size);
+    return must_fail(ALLOCATIONS, "open_memstream") ? NULL : __real_open_memstream(text, size);
 }
 
 // A mapping may be given back in pieces, so it is in the ledger while any bytes are mapped.
@@ -94,13 +94,13 @@ WRAP(mmap, void *, (void *at, size_t size, int access, int flags, int file, off_
                         ? MAP_FAILED
                         : __real_mmap(at, size, access, flags, file, offset);
     if (mapping != MAP_FAILED && atomic_fetch_add(&mapped_bytes, size) == 0)
-        enter((void *)&mapped_bytes, "mmap");
+        track((void *)&mapped_bytes, "mmap");
     return mapping;
 }
 
 WRAP(munmap, int, (void *at, size_t size)) {
     if (atomic_fetch_sub(&mapped_bytes, size) == size)
-        strike_off((void *)&mapped_bytes);
+        untrack((void *)&mapped_bytes);
     return __real_munmap(at, size);
 }
 
@@ -108,14 +108,14 @@ static char any_thread;
 
 WRAP(pthread_create, int,
      (pthread_t * thread, const pthread_attr_t *attributes, void *(*body)(void *), void *closure)) {
-    const int failure = strikes(ALLOCATIONS, "pthread_create")
+    const int failure = must_fail(ALLOCATIONS, "pthread_create")
                             ? EAGAIN
                             : __real_pthread_create(thread, attributes, body, closure);
-    enter(failure ? NULL : &any_thread, "pthread_create");
+    track(failure ? NULL : &any_thread, "pthread_create");
     return failure;
 }
 
 WRAP(pthread_join, int, (pthread_t thread, void **result)) {
-    strike_off(&any_thread);
+    untrack(&any_thread);
     return __real_pthread_join(thread, result);
 }

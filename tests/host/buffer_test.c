@@ -27,12 +27,12 @@ TEST(only_stale_data_moves) {
     uint8_t *values;
     require_filled(context, buffer, 7);
     require_filled(context, buffer, 7);
-    REQUIRE_OK(tr_buffer_send(context, buffer));
+    REQUIRE_OK(tr_buffer_upload(context, buffer));
     REQUIRE(context->costs.bytes_from_device == 4096 && context->costs.bytes_to_device == 0);
     REQUIRE_OK(tr_buffer_map(context, buffer, TR_WRITE, &values));
     memset(values, 0, 4096);
-    REQUIRE_OK(tr_buffer_send(context, buffer));
-    REQUIRE_OK(tr_buffer_send(context, buffer));
+    REQUIRE_OK(tr_buffer_upload(context, buffer));
+    REQUIRE_OK(tr_buffer_upload(context, buffer));
     REQUIRE(context->costs.bytes_from_device == 4096 && context->costs.bytes_to_device == 4096);
 }
 
@@ -71,7 +71,7 @@ TEST(transfers_through_pinned_memory_keep_every_byte) {
     tr_buffer *buffer;
     REQUIRE_OK(tr_buffer_create_from(context, &test_arena, values, count * 4, &buffer));
     REQUIRE_OK(tr_device_scan(context, buffer, count));
-    REQUIRE_OK(tr_buffer_recall(context, buffer));
+    REQUIRE_OK(tr_buffer_start_download(context, buffer));
     REQUIRE_OK(tr_buffer_map(context, buffer, TR_READ, &sums));
     REQUIRE_EQUAL(context->costs.bytes_from_device, count * 4);
     int64_t wrong = 0;

@@ -76,7 +76,7 @@ static tr_status accumulate(tr_stage *stage, const tr_batch *batch) {
     if (batch->first_row != state->rows_seen)
         return TR_FAIL(stage->error, TR_FAILED, "a batch is out of order");
     state->rows_seen += batch->rows;
-    TR_TRY(tr_buffer_send(&stage->context, batch->columns[0]));
+    TR_TRY(tr_buffer_upload(&stage->context, batch->columns[0]));
     return add_up(stage, batch);
 }
 

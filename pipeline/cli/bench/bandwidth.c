@@ -1,7 +1,7 @@
 // Measuring how fast a device's memory is.
 #include <string.h>
 
-#include "pipeline/cli/bench/cell.h"
+#include "pipeline/cli/bench/benchmark.h"
 
 extern const tr_source tr_bandwidth_source;
 

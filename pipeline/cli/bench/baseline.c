@@ -23,26 +23,28 @@ static bool says(const cJSON *object, const char *name, const char *expected) {
     return text && strcmp(text, expected) == 0;
 }
 
-static bool is_same_cell(const cJSON *old, const tr_bench_cell *cell) {
-    return says(old, "pipeline", cell->pipeline) && says(old, "settings", cell->settings) &&
-           says(old, "device", cell->device) && tr_json_value(old, "threads") == cell->threads &&
-           says(old, "measured", cell->measured ? cell->measured : "");
+static bool is_same_cell(const cJSON *old, const tr_benchmark *benchmark) {
+    return says(old, "pipeline", benchmark->pipeline) &&
+           says(old, "settings", benchmark->settings) && says(old, "device", benchmark->device) &&
+           tr_json_value(old, "threads") == benchmark->threads &&
+           says(old, "measured", benchmark->measured ? benchmark->measured : "");
 }
 
-tr_status tr_bench_recall(tr_bench *bench, const char *path, tr_error *error) {
+tr_status tr_bench_load_baseline(tr_bench *bench, const char *path, tr_error *error) {
     TR_SCOPED tr_arena scratch = {0};
     cJSON *root;
     TR_TRY(load(&scratch, path, &root, error));
-    const cJSON *cells = cJSON_GetObjectItemCaseSensitive(root, "cells");
-    if (!cJSON_IsArray(cells))
+    const cJSON *benchmarks = cJSON_GetObjectItemCaseSensitive(root, "cells");
+    if (!cJSON_IsArray(benchmarks))
         return TR_FAIL(error, TR_INVALID,
                        "%s is not the JSON of a sweep; make that with --output NAME.json", path);
     bool has_any = false;
-    for (tr_bench_cell *cell = bench->cells; cell < bench->cells + bench->count; cell++) {
-        for (const cJSON *old = cells->child; old; old = old->next) {
-            if (!is_same_cell(old, cell) || !(tr_json_value(old, "seconds") > 0))
+    for (tr_benchmark *benchmark = bench->benchmarks; benchmark < bench->benchmarks + bench->count;
+         benchmark++) {
+        for (const cJSON *old = benchmarks->child; old; old = old->next) {
+            if (!is_same_cell(old, benchmark) || !(tr_json_value(old, "seconds") > 0))
                 continue;
-            cell->before =
+            benchmark->before =
                 (tr_timing){tr_json_value(old, "seconds"), tr_json_value(old, "least_seconds"),
                             tr_json_value(old, "most_seconds"),
                             cJSON_GetArraySize(cJSON_GetObjectItemCaseSensitive(old, "samples"))};
@@ -50,8 +52,9 @@ tr_status tr_bench_recall(tr_bench *bench, const char *path, tr_error *error) {
         }
     }
     if (!has_any)
-        fprintf(bench->call->terminal.err,
-                "warning: %s has no cell with the same pipeline, settings, device and threads\n",
-                path);
+        fprintf(
+            bench->call->terminal.err,
+            "warning: %s has no benchmark with the same pipeline, settings, device and threads\n",
+            path);
     return TR_OK;
 }

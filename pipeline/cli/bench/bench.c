@@ -1,4 +1,4 @@
-// tailrace bench: running the cells, and sending the reports where they are wanted.
+// tailrace bench: running the benchmarks, and sending the reports where they are wanted.
 #include <inttypes.h>
 #include <string.h>
 #include <time.h>
@@ -21,8 +21,8 @@ static tr_reporter *reporter_for(const char *path) {
     return NULL;
 }
 
-// Whether two cells differ only in device and threads, and so should give the same results.
-static bool are_rivals(const tr_bench_cell *a, const tr_bench_cell *b) {
+// Whether two benchmarks differ only in device and threads, and so should give the same results.
+static bool must_agree(const tr_benchmark *a, const tr_benchmark *b) {
     return a->pipeline == b->pipeline && a->settings == b->settings;
 }
 
@@ -37,7 +37,7 @@ static tr_status check_outputs(const tr_bench *bench, tr_error *error) {
                            path);
         TR_TRY(tr_atomic_file_check(path, error));
         for (int64_t k = 0; k < bench->count && access(path, F_OK) == 0; k++)
-            TR_TRY(tr_bench_cell_spare(&bench->cells[k], path, error));
+            TR_TRY(tr_benchmark_check_unused(&bench->benchmarks[k], path, error));
     }
     return TR_OK;
 }
@@ -57,62 +57,64 @@ static tr_status write_outputs(const tr_bench *bench, tr_error *error) {
 }
 
 // A team's is the sum of its devices'. It is NaN if one of them cannot be measured.
-static double find_bandwidth(const tr_bench *bench, const tr_bench_cell *cell) {
-    for (const tr_bench_cell *earlier = bench->cells; earlier < cell; earlier++)
-        if (strcmp(earlier->device, cell->device) == 0 && earlier->threads == cell->threads &&
-            tr_was_timed(earlier))
+static double find_bandwidth(const tr_bench *bench, const tr_benchmark *benchmark) {
+    for (const tr_benchmark *earlier = bench->benchmarks; earlier < benchmark; earlier++)
+        if (strcmp(earlier->device, benchmark->device) == 0 &&
+            earlier->threads == benchmark->threads && tr_was_timed(earlier))
             return earlier->bandwidth;
     tr_device *chosen[TR_MOST_DEVICES];
     tr_error ignored = {0};
     int count;
-    if (tr_devices_choose(bench->devices, cell->device, chosen, &count, &ignored) != TR_OK)
+    if (tr_devices_choose(bench->devices, benchmark->device, chosen, &count, &ignored) != TR_OK)
         return NAN;
     double sum = 0;
     for (int i = 0; i < count; i++) {
         double bandwidth = NAN;
-        tr_bandwidth_measure(bench->devices, chosen[i], cell->threads, &bandwidth, &ignored);
+        tr_bandwidth_measure(bench->devices, chosen[i], benchmark->threads, &bandwidth, &ignored);
         tr_devices_close(bench->devices, chosen[i]->index);
         sum += bandwidth;
     }
     return sum;
 }
 
-static void print_name(const tr_bench_cell *cell, FILE *out) {
-    fprintf(out, "%s%s%s on %s with %d thread%s", cell->pipeline, cell->settings[0] ? " " : "",
-            cell->settings, cell->device, cell->threads, tr_plural(cell->threads));
+static void print_name(const tr_benchmark *benchmark, FILE *out) {
+    fprintf(out, "%s%s%s on %s with %d thread%s", benchmark->pipeline,
+            benchmark->settings[0] ? " " : "", benchmark->settings, benchmark->device,
+            benchmark->threads, tr_plural(benchmark->threads));
 }
 
-static tr_status visit(const tr_bench *bench, int64_t index, tr_referee *referee, tr_error *error) {
-    tr_bench_cell *cell = &bench->cells[index];
+static tr_status visit(const tr_bench *bench, int64_t index, tr_bench_reference *reference,
+                       tr_error *error) {
+    tr_benchmark *benchmark = &bench->benchmarks[index];
     if (bench->call->plan)
-        return tr_bench_cell_plan(bench->call, cell, error);
-    const bool follows = index > 0 && are_rivals(cell - 1, cell);
-    const bool leads = index + 1 < bench->count && are_rivals(cell, cell + 1);
-    const bool is_checked = cell->is_checked && (follows || leads);
-    TR_TRY(tr_bench_cell_run(bench->call, cell, is_checked ? referee : NULL, error));
+        return tr_benchmark_plan(bench->call, benchmark, error);
+    const bool follows = index > 0 && must_agree(benchmark - 1, benchmark);
+    const bool leads = index + 1 < bench->count && must_agree(benchmark, benchmark + 1);
+    const bool is_checked = benchmark->is_checked && (follows || leads);
+    TR_TRY(tr_benchmark_run(bench->call, benchmark, is_checked ? reference : NULL, error));
     if (!leads)
-        tr_referee_dismiss(referee);
-    if (tr_was_timed(cell))
-        cell->bandwidth = find_bandwidth(bench, cell);
+        tr_bench_reference_clear(reference);
+    if (tr_was_timed(benchmark))
+        benchmark->bandwidth = find_bandwidth(bench, benchmark);
     return TR_OK;
 }
 
 static tr_status visit_all(const tr_bench *bench, int64_t *failures, tr_error *error) {
-    __attribute__((cleanup(tr_referee_dismiss))) tr_referee referee = {0};
+    __attribute__((cleanup(tr_bench_reference_clear))) tr_bench_reference reference = {0};
     FILE *err = bench->call->terminal.err;
     const bool shows_progress = !bench->call->quiet && isatty(fileno(err));
     for (int64_t i = 0; i < bench->count; i++) {
-        const tr_bench_cell *cell = &bench->cells[i];
+        const tr_benchmark *benchmark = &bench->benchmarks[i];
         if (shows_progress)
             fprintf(err, "%" PRId64 " of %" PRId64 ": %.30s on %.20s", i + 1, bench->count,
-                    cell->pipeline, cell->device);
-        const tr_status status = visit(bench, i, &referee, error);
+                    benchmark->pipeline, benchmark->device);
+        const tr_status status = visit(bench, i, &reference, error);
         if (shows_progress)
             fputs("\r\033[K", err);
         TR_TRY(status);
-        if (cell->failure) {
-            print_name(cell, err);
-            fprintf(err, " failed: %s\n", cell->failure);
+        if (benchmark->failure) {
+            print_name(benchmark, err);
+            fprintf(err, " failed: %s\n", benchmark->failure);
             ++*failures;
         }
     }
@@ -154,16 +156,16 @@ tr_status tr_command_bench(const tr_invocation *call, tr_error *error) {
     TR_TRY(tr_error_locate(load(&bench, error), error));
     TR_TRY(check_outputs(&bench, error));
     if (call->baseline)
-        TR_TRY(tr_bench_recall(&bench, call->baseline, error));
+        TR_TRY(tr_bench_load_baseline(&bench, call->baseline, error));
     int64_t failures = 0;
     TR_TRY(visit_all(&bench, &failures, error));
     if (!call->plan)
         TR_TRY(report(&bench, error));
     else if (failures == 0)
-        fprintf(call->terminal.out, "%" PRId64 " cell%s can run.\n", bench.count,
+        fprintf(call->terminal.out, "%" PRId64 " benchmark%s can run.\n", bench.count,
                 tr_plural(bench.count));
     if (failures > 0)
         return TR_FAIL(error, call->plan ? TR_INVALID : TR_FAILED,
-                       "%" PRId64 " of %" PRId64 " cells failed", failures, bench.count);
+                       "%" PRId64 " of %" PRId64 " benchmarks failed", failures, bench.count);
     return TR_OK;
 }

@@ -13,30 +13,30 @@ typedef struct {
     tr_named_figure numbers[NUMBERS];
 } fields;
 
-static fields fields_of(const tr_bench_cell *cell) {
-    const tr_reading *run = &cell->typical;
-    const double timed = tr_was_timed(cell) ? 1 : NAN;
+static fields fields_of(const tr_benchmark *benchmark) {
+    const tr_measurement *run = &benchmark->typical;
+    const double timed = tr_was_timed(benchmark) ? 1 : NAN;
     return (fields){
-        .texts = {{"pipeline", cell->pipeline},
-                  {"settings", cell->settings},
-                  {"device", cell->device},
-                  {"measured", cell->measured ? cell->measured : ""},
-                  {"error", cell->failure ? cell->failure : ""},
-                  {"change", tr_change_name(cell)}},
-        .numbers = {{"threads", cell->threads},
-                    {"seconds", timed * cell->time.median},
-                    {"least_seconds", timed * cell->time.least},
-                    {"most_seconds", timed * cell->time.most},
-                    {"old_seconds", cell->before.repeats > 0 ? cell->before.median : NAN},
-                    {"rows_per_second", timed * tr_rows_per_second(cell)},
+        .texts = {{"pipeline", benchmark->pipeline},
+                  {"settings", benchmark->settings},
+                  {"device", benchmark->device},
+                  {"measured", benchmark->measured ? benchmark->measured : ""},
+                  {"error", benchmark->failure ? benchmark->failure : ""},
+                  {"change", tr_change_name(benchmark)}},
+        .numbers = {{"threads", benchmark->threads},
+                    {"seconds", timed * benchmark->time.median},
+                    {"least_seconds", timed * benchmark->time.least},
+                    {"most_seconds", timed * benchmark->time.most},
+                    {"old_seconds", benchmark->before.repeats > 0 ? benchmark->before.median : NAN},
+                    {"rows_per_second", timed * tr_rows_per_second(benchmark)},
                     {"reading_seconds", timed * run->activities[TR_READING]},
                     {"copying_seconds", timed * run->activities[TR_COPYING]},
                     {"kernels_seconds", timed * run->activities[TR_KERNELS]},
                     {"writing_seconds", timed * run->activities[TR_WRITING]},
                     {"peak_device_bytes", timed * (double)run->peak_bytes},
-                    {"device_bytes_per_second", cell->bandwidth},
-                    {"bandwidth_share", timed * tr_bandwidth_share(cell)},
-                    {"difference", cell->difference}},
+                    {"device_bytes_per_second", benchmark->bandwidth},
+                    {"bandwidth_share", timed * tr_bandwidth_share(benchmark)},
+                    {"difference", benchmark->difference}},
     };
 }
 
@@ -54,25 +54,27 @@ static void print_number(double value, FILE *out) {
     fprintf(out, ",%s", isfinite(value) ? TR_NUMBER_TEXT(value) : "");
 }
 
-static double figure_of(const tr_reading *run, const char *name) {
+static double figure_of(const tr_measurement *run, const char *name) {
     for (int i = 0; i < run->figure_count; i++)
         if (strcmp(run->figures[i].name, name) == 0)
             return run->figures[i].value;
     return NAN;
 }
 
-// Every figure that any cell has, once.
+// Every figure that any benchmark has, once.
 static tr_status list_figures(const tr_bench *bench, const char ***names, int *count,
                               tr_error *error) {
-    for (const tr_bench_cell *cell = bench->cells; cell < bench->cells + bench->count; cell++) {
-        for (int i = 0; i < cell->typical.figure_count; i++) {
+    for (const tr_benchmark *benchmark = bench->benchmarks;
+         benchmark < bench->benchmarks + bench->count; benchmark++) {
+        for (int i = 0; i < benchmark->typical.figure_count; i++) {
             int known = 0;
-            while (known < *count && strcmp((*names)[known], cell->typical.figures[i].name) != 0)
+            while (known < *count &&
+                   strcmp((*names)[known], benchmark->typical.figures[i].name) != 0)
                 known++;
             if (known < *count)
                 continue;
             TR_TRY(TR_RESIZE(bench->call->arena, *names, *count + 1, error));
-            (*names)[(*count)++] = cell->typical.figures[i].name;
+            (*names)[(*count)++] = benchmark->typical.figures[i].name;
         }
     }
     return TR_OK;
@@ -82,7 +84,7 @@ tr_status tr_report_csv(const tr_bench *bench, FILE *out, tr_error *error) {
     const char **figures = NULL;
     int figure_count = 0;
     TR_TRY(list_figures(bench, &figures, &figure_count, error));
-    fields row = fields_of(&bench->cells[0]);
+    fields row = fields_of(&bench->benchmarks[0]);
     for (int i = 0; i < TEXTS; i++)
         fprintf(out, "%s%s", i ? "," : "", row.texts[i].name);
     for (int i = 0; i < NUMBERS + figure_count; i++) {
@@ -90,8 +92,9 @@ tr_status tr_report_csv(const tr_bench *bench, FILE *out, tr_error *error) {
         print_quoted(i < NUMBERS ? row.numbers[i].name : figures[i - NUMBERS], out);
     }
     fputc('\n', out);
-    for (const tr_bench_cell *cell = bench->cells; cell < bench->cells + bench->count; cell++) {
-        row = fields_of(cell);
+    for (const tr_benchmark *benchmark = bench->benchmarks;
+         benchmark < bench->benchmarks + bench->count; benchmark++) {
+        row = fields_of(benchmark);
         for (int i = 0; i < TEXTS; i++) {
             fputs(i ? "," : "", out);
             print_quoted(row.texts[i].value, out);
@@ -99,7 +102,7 @@ tr_status tr_report_csv(const tr_bench *bench, FILE *out, tr_error *error) {
         for (int i = 0; i < NUMBERS; i++)
             print_number(row.numbers[i].value, out);
         for (int i = 0; i < figure_count; i++)
-            print_number(figure_of(&cell->typical, figures[i]), out);
+            print_number(figure_of(&benchmark->typical, figures[i]), out);
         fputc('\n', out);
     }
     return TR_OK;
@@ -127,8 +130,8 @@ static bool add_device(cJSON *list, const tr_device *device) {
            tr_json_add_number(object, "blas_width", (double)device->tuning.blas_width);
 }
 
-static bool add_cell(cJSON *list, const tr_bench_cell *cell) {
-    const fields row = fields_of(cell);
+static bool add_benchmark(cJSON *list, const tr_benchmark *benchmark) {
+    const fields row = fields_of(benchmark);
     cJSON *object = append_object(list);
     bool is_whole = object;
     for (int i = 0; is_whole && i < TEXTS; i++)
@@ -137,10 +140,11 @@ static bool add_cell(cJSON *list, const tr_bench_cell *cell) {
         is_whole = tr_json_add_number(object, row.numbers[i].name, row.numbers[i].value);
     cJSON *samples = cJSON_AddArrayToObject(object, "samples");
     is_whole = is_whole && samples;
-    for (int i = 0; is_whole && i < cell->time.repeats; i++)
-        is_whole = cJSON_AddItemToArray(samples, tr_json_number(cell->samples[i]));
+    for (int i = 0; is_whole && i < benchmark->time.repeats; i++)
+        is_whole = cJSON_AddItemToArray(samples, tr_json_number(benchmark->samples[i]));
     return is_whole &&
-           cJSON_AddRawToObject(object, "run", tr_was_timed(cell) ? cell->typical.summary : "null");
+           cJSON_AddRawToObject(object, "run",
+                                tr_was_timed(benchmark) ? benchmark->typical.summary : "null");
 }
 
 tr_status tr_report_json(const tr_bench *bench, FILE *out, tr_error *error) {
@@ -149,10 +153,10 @@ tr_status tr_report_json(const tr_bench *bench, FILE *out, tr_error *error) {
                     cJSON_AddStringToObject(root, "sweep", bench->title) &&
                     cJSON_AddStringToObject(root, "date", bench->date);
     cJSON *devices = cJSON_AddArrayToObject(root, "devices");
-    cJSON *cells = cJSON_AddArrayToObject(root, "cells");
+    cJSON *benchmarks = cJSON_AddArrayToObject(root, "cells");
     for (int i = 0; is_whole && i < bench->devices->count; i++)
         is_whole = add_device(devices, &bench->devices->all[i]);
     for (int64_t i = 0; is_whole && i < bench->count; i++)
-        is_whole = add_cell(cells, &bench->cells[i]);
+        is_whole = add_benchmark(benchmarks, &bench->benchmarks[i]);
     return tr_json_print(root, is_whole, out, error);
 }

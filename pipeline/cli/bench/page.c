@@ -40,72 +40,73 @@ static int color_of(const tr_bench *bench, const char *device) {
     int count = 0;
     for (int64_t i = 0; i < bench->count && count < DEVICE_COLORS; i++) {
         int known = 0;
-        while (known < count && strcmp(seen[known], bench->cells[i].device) != 0)
+        while (known < count && strcmp(seen[known], bench->benchmarks[i].device) != 0)
             known++;
-        if (strcmp(bench->cells[i].device, device) == 0)
+        if (strcmp(bench->benchmarks[i].device, device) == 0)
             return known;
         if (known == count)
-            seen[count++] = bench->cells[i].device;
+            seen[count++] = bench->benchmarks[i].device;
     }
     return DEVICE_COLORS - 1;
 }
 
-static void print_time(const tr_bench_cell *cell, int color, double longest, FILE *out) {
+static void print_time(const tr_benchmark *benchmark, int color, double longest, FILE *out) {
     const double scale = 100 / longest;
     fprintf(out,
             "<td><div class=bar><i class=d%d style='width:%.2f%%'></i>"
             "<b style='left:%.2f%%;width:%.2f%%'></b>",
-            color, scale * cell->time.median, scale * cell->time.least,
-            scale * (cell->time.most - cell->time.least));
-    if (cell->before.repeats > 0)
-        fprintf(out, "<u style='left:%.2f%%'></u>", scale * cell->before.median);
+            color, scale * benchmark->time.median, scale * benchmark->time.least,
+            scale * (benchmark->time.most - benchmark->time.least));
+    if (benchmark->before.repeats > 0)
+        fprintf(out, "<u style='left:%.2f%%'></u>", scale * benchmark->before.median);
     fputs("</div>", out);
 }
 
-static void print_split(const tr_bench_cell *cell, const tr_cell_texts *texts, FILE *out) {
+static void print_split(const tr_benchmark *benchmark, const tr_benchmark_texts *texts, FILE *out) {
     double total = 0;
     for (int i = 0; i < TR_ACTIVITIES; i++)
-        total += cell->typical.activities[i];
+        total += benchmark->typical.activities[i];
     fputs("<td><div class=bar>", out);
     for (int i = 0; i < TR_ACTIVITIES && total > 0; i++)
         fprintf(out, "<i class=%s title='%s %s' style='width:%.2f%%'></i>", tr_activity_names[i],
                 tr_activity_names[i], texts->activities[i],
-                100 * cell->typical.activities[i] / total);
+                100 * benchmark->typical.activities[i] / total);
     fputs("</div>", out);
 }
 
-static void print_row(const tr_bench_cell *cell, bool is_first, int color, double longest,
+static void print_row(const tr_benchmark *benchmark, bool is_first, int color, double longest,
                       FILE *out) {
-    const tr_cell_texts texts = tr_cell_describe(cell);
-    print_element(is_first ? "<tr class=first><td>" : "<tr><td>", is_first ? cell->settings : "",
-                  "<td>", out);
-    print_escaped(cell->device, out);
-    fprintf(out, "<td class=number>%d", cell->threads);
-    if (tr_was_timed(cell)) {
-        print_time(cell, color, longest, out);
+    const tr_benchmark_texts texts = tr_benchmark_describe(benchmark);
+    print_element(is_first ? "<tr class=first><td>" : "<tr><td>",
+                  is_first ? benchmark->settings : "", "<td>", out);
+    print_escaped(benchmark->device, out);
+    fprintf(out, "<td class=number>%d", benchmark->threads);
+    if (tr_was_timed(benchmark)) {
+        print_time(benchmark, color, longest, out);
         fprintf(out, "<td>%s <small>%s</small> <span class='%s'>%s</span><td class=number>%s",
-                texts.time, texts.spread, tr_change_name(cell), texts.change, texts.throughput);
-        print_split(cell, &texts, out);
+                texts.time, texts.spread, tr_change_name(benchmark), texts.change,
+                texts.throughput);
+        print_split(benchmark, &texts, out);
         fprintf(out,
                 "<td><div class=bar><i class=d%d style='width:%.2f%%'></i></div>"
                 "<td class=number>%s<td class=number>%s<td>%s\n",
-                color, texts.share[0] ? fmin(100, 100 * tr_bandwidth_share(cell)) : 0, texts.share,
-                texts.peak, texts.agreement);
+                color, texts.share[0] ? fmin(100, 100 * tr_bandwidth_share(benchmark)) : 0,
+                texts.share, texts.peak, texts.agreement);
         if (texts.figures[0])
             print_element("<tr><td colspan=3><td colspan=8 class=note>", texts.figures, "\n", out);
     }
-    if (cell->failure)
-        print_element(tr_was_timed(cell) ? "<tr><td colspan=3><td colspan=8 class=failed>"
-                                         : "<td colspan=8 class=failed>",
-                      cell->failure, "\n", out);
+    if (benchmark->failure)
+        print_element(tr_was_timed(benchmark) ? "<tr><td colspan=3><td colspan=8 class=failed>"
+                                              : "<td colspan=8 class=failed>",
+                      benchmark->failure, "\n", out);
 }
 
-// The cells of one pipeline, on one scale of time.
-static void print_chart(const tr_bench *bench, const tr_bench_cell *first, const tr_bench_cell *end,
+// The benchmarks of one pipeline, on one scale of time.
+static void print_chart(const tr_bench *bench, const tr_benchmark *first, const tr_benchmark *end,
                         FILE *out) {
     double longest = 1e-9;
-    for (const tr_bench_cell *cell = first; cell < end; cell++)
-        longest = fmax(longest, fmax(cell->time.most, cell->before.median));
+    for (const tr_benchmark *benchmark = first; benchmark < end; benchmark++)
+        longest = fmax(longest, fmax(benchmark->time.most, benchmark->before.median));
     print_element("<h2>", first->pipeline, " <small>", out);
     print_element(first->measured ? "stage " : "", first->measured ? first->measured : "whole run",
                   "</small></h2>\n", out);
@@ -114,9 +115,9 @@ static void print_chart(const tr_bench *bench, const tr_bench_cell *first, const
           "<th class=number width=55>rows/s<th width=100>split<th width=70>bandwidth<th width=50>"
           "<th class=number width=70>memory<th width=60>result\n",
           out);
-    for (const tr_bench_cell *cell = first; cell < end; cell++)
-        print_row(cell, cell == first || cell[-1].settings != cell->settings,
-                  color_of(bench, cell->device), longest, out);
+    for (const tr_benchmark *benchmark = first; benchmark < end; benchmark++)
+        print_row(benchmark, benchmark == first || benchmark[-1].settings != benchmark->settings,
+                  color_of(bench, benchmark->device), longest, out);
     fputs("</table>\n", out);
 }
 
@@ -145,9 +146,9 @@ static void print_heading(const tr_bench *bench, FILE *out) {
 
 tr_status tr_report_page(const tr_bench *bench, FILE *out, tr_error *error) {
     (void)error;
-    const tr_bench_cell *last = bench->cells + bench->count;
+    const tr_benchmark *last = bench->benchmarks + bench->count;
     print_heading(bench, out);
-    for (const tr_bench_cell *first = bench->cells, *end = first; first < last; first = end) {
+    for (const tr_benchmark *first = bench->benchmarks, *end = first; first < last; first = end) {
         while (end < last && end->pipeline == first->pipeline)
             end++;
         print_chart(bench, first, end, out);

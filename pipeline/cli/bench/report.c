@@ -9,10 +9,10 @@
 
 const char *const tr_activity_names[TR_ACTIVITIES] = {"reading", "copying", "kernels", "writing"};
 
-const char *tr_change_name(const tr_bench_cell *cell) {
+const char *tr_change_name(const tr_benchmark *benchmark) {
     static const char *const names[] = {"faster", "same", "slower"};
-    return tr_was_timed(cell) && cell->before.repeats > 0
-               ? names[1 + tr_timing_compare(cell->time, cell->before)]
+    return tr_was_timed(benchmark) && benchmark->before.repeats > 0
+               ? names[1 + tr_timing_compare(benchmark->time, benchmark->before)]
                : "";
 }
 
@@ -28,32 +28,33 @@ static void print_scaled(char text[24], double value, const char *unit) {
                  unit);
 }
 
-tr_cell_texts tr_cell_describe(const tr_bench_cell *cell) {
-    const tr_reading *run = &cell->typical;
-    const tr_timing time = cell->time;
-    tr_cell_texts texts = {0};
-    if (cell->failure)
-        PRINT(texts.agreement, "%s", isnan(cell->difference) ? "FAILED" : "DIFFERS");
-    else if (!isnan(cell->difference))
-        PRINT(texts.agreement, cell->difference > 0 ? "%.0e" : "same", cell->difference);
-    if (!tr_was_timed(cell))
+tr_benchmark_texts tr_benchmark_describe(const tr_benchmark *benchmark) {
+    const tr_measurement *run = &benchmark->typical;
+    const tr_timing time = benchmark->time;
+    tr_benchmark_texts texts = {0};
+    if (benchmark->failure)
+        PRINT(texts.agreement, "%s", isnan(benchmark->difference) ? "FAILED" : "DIFFERS");
+    else if (!isnan(benchmark->difference))
+        PRINT(texts.agreement, benchmark->difference > 0 ? "%.0e" : "same", benchmark->difference);
+    if (!tr_was_timed(benchmark))
         return texts;
 
     print_scaled(texts.time, time.median, "s");
-    print_scaled(texts.throughput, tr_rows_per_second(cell), "");
+    print_scaled(texts.throughput, tr_rows_per_second(benchmark), "");
     for (int i = 0; i < TR_ACTIVITIES; i++)
         print_scaled(texts.activities[i], run->activities[i], "s");
     tr_size_print(texts.peak, run->peak_bytes);
     if (time.repeats > 1)
         PRINT(texts.spread, "±%.0f%%", 50 * (time.most - time.least) / time.median);
-    if (isfinite(tr_bandwidth_share(cell)))
-        PRINT(texts.share, "%.1f%%", 100 * tr_bandwidth_share(cell));
-    if (cell->before.repeats > 0)
-        PRINT(texts.change, "%+.0f%% %s", 100 * (time.median / cell->before.median - 1),
-              tr_timing_compare(time, cell->before) ? tr_change_name(cell) : "");
+    if (isfinite(tr_bandwidth_share(benchmark)))
+        PRINT(texts.share, "%.1f%%", 100 * tr_bandwidth_share(benchmark));
+    if (benchmark->before.repeats > 0)
+        PRINT(texts.change, "%+.0f%% %s", 100 * (time.median / benchmark->before.median - 1),
+              tr_timing_compare(time, benchmark->before) ? tr_change_name(benchmark) : "");
     for (int i = 0; i < run->figure_count; i++) {
         const size_t used = strlen(texts.figures);
-        const char *name = run->figures[i].name + (cell->measured ? strlen(cell->measured) + 1 : 0);
+        const char *name =
+            run->figures[i].name + (benchmark->measured ? strlen(benchmark->measured) + 1 : 0);
         snprintf(texts.figures + used, sizeof texts.figures - used, "%s%s %.8g", i ? ", " : "",
                  name, run->figures[i].value);
     }
@@ -61,17 +62,18 @@ tr_cell_texts tr_cell_describe(const tr_bench_cell *cell) {
 }
 
 // What a row shares with the one above is left blank.
-static tr_status add_row(tr_text_table *table, const tr_bench_cell *cell,
-                         const tr_bench_cell *above, tr_error *error) {
-    const tr_cell_texts texts = tr_cell_describe(cell);
-    const bool is_new = !above || above->pipeline != cell->pipeline;
+static tr_status add_row(tr_text_table *table, const tr_benchmark *benchmark,
+                         const tr_benchmark *above, tr_error *error) {
+    const tr_benchmark_texts texts = tr_benchmark_describe(benchmark);
+    const bool is_new = !above || above->pipeline != benchmark->pipeline;
     return tr_text_table_add(
         table, error, "%s\t%s\t%s\t%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s",
-        is_new ? cell->pipeline : "",
-        is_new || above->settings != cell->settings ? cell->settings : "", cell->device,
-        cell->threads, texts.time, texts.spread, texts.change, texts.throughput,
-        texts.activities[TR_READING], texts.activities[TR_COPYING], texts.activities[TR_KERNELS],
-        texts.activities[TR_WRITING], texts.peak, texts.share, texts.agreement, texts.figures);
+        is_new ? benchmark->pipeline : "",
+        is_new || above->settings != benchmark->settings ? benchmark->settings : "",
+        benchmark->device, benchmark->threads, texts.time, texts.spread, texts.change,
+        texts.throughput, texts.activities[TR_READING], texts.activities[TR_COPYING],
+        texts.activities[TR_KERNELS], texts.activities[TR_WRITING], texts.peak, texts.share,
+        texts.agreement, texts.figures);
 }
 
 tr_status tr_report_table(const tr_bench *bench, FILE *out, tr_error *error) {
@@ -81,7 +83,8 @@ tr_status tr_report_table(const tr_bench *bench, FILE *out, tr_error *error) {
                              "copying\tkernels\twriting\tmemory\tbandwidth\tresult\tfigures",
                              bench->call->baseline ? "change" : ""));
     for (int64_t i = 0; i < bench->count; i++)
-        TR_TRY(add_row(&table, &bench->cells[i], i > 0 ? &bench->cells[i - 1] : NULL, error));
+        TR_TRY(add_row(&table, &bench->benchmarks[i], i > 0 ? &bench->benchmarks[i - 1] : NULL,
+                       error));
     tr_text_table_print(&table, out);
     return TR_OK;
 }

@@ -1,11 +1,11 @@
-// Reading a sweep file, and multiplying it out into cells.
+// Reading a sweep file, and multiplying it out into benchmarks.
 #include <string.h>
 
 #include "pipeline/cli/bench/bench.h"
 #include "pipeline/config/document.h"
 #include "pipeline/config/override.h"
 
-enum { MOST_CELLS = 10000 };
+enum { MOST_BENCHMARKS = 10000 };
 
 typedef struct {
     const char *pipeline, *measure, *memory;
@@ -133,9 +133,9 @@ static tr_status spell(expansion *sweep, const tr_value *value, const char **tex
     return tr_arena_format(sweep->arena, text, sweep->error, "%s%s", *text, is_map ? "}" : "]");
 }
 
-static tr_status add_key(expansion *sweep, tr_bench_cell *cell, const char *key) {
-    return tr_arena_format(sweep->arena, &cell->settings, sweep->error, "%s%s%s", cell->settings,
-                           cell->settings[0] ? " " : "", key);
+static tr_status add_key(expansion *sweep, tr_benchmark *benchmark, const char *key) {
+    return tr_arena_format(sweep->arena, &benchmark->settings, sweep->error, "%s%s%s",
+                           benchmark->settings, benchmark->settings[0] ? " " : "", key);
 }
 
 static bool cannot_use_cpu(const tr_value *stages) {
@@ -150,39 +150,41 @@ static bool cannot_use_cpu(const tr_value *stages) {
     return false;
 }
 
-static tr_status add_cells(expansion *sweep, tr_bench_cell cell) {
+static tr_status add_benchmarks(expansion *sweep, tr_benchmark benchmark) {
     tr_bench *bench = sweep->bench;
     const tr_texts overrides = bench->call->overrides;
     const settings *keys = &sweep->keys;
     for (int i = 0; i < overrides.count; i++) {
-        if (!has_stage_of(cell.script.stages, overrides.values[i]))
+        if (!has_stage_of(benchmark.script.stages, overrides.values[i]))
             continue;
         sweep->was_set[i] = true;
-        TR_TRY(tr_override_apply(sweep->arena, &cell.script.stages, overrides.values[i],
+        TR_TRY(tr_override_apply(sweep->arena, &benchmark.script.stages, overrides.values[i],
                                  sweep->error));
-        TR_TRY(add_key(sweep, &cell, overrides.values[i]));
+        TR_TRY(add_key(sweep, &benchmark, overrides.values[i]));
     }
     for (int i = 0; i < keys->devices.count; i++) {
-        cell.device = keys->devices.values[i];
-        if (strcmp(cell.device, "cpu") == 0 && cannot_use_cpu(cell.script.stages))
+        benchmark.device = keys->devices.values[i];
+        if (strcmp(benchmark.device, "cpu") == 0 && cannot_use_cpu(benchmark.script.stages))
             continue;
         for (int k = 0; k < TR_MAX(keys->threads.count, 1); k++) {
-            cell.threads = keys->threads.count ? (int)keys->threads.values[k] : tr_machine_cores();
-            if (bench->count == MOST_CELLS)
+            benchmark.threads =
+                keys->threads.count ? (int)keys->threads.values[k] : tr_machine_cores();
+            if (bench->count == MOST_BENCHMARKS)
                 return TR_FAIL(sweep->error, TR_INVALID,
-                               "the sweep has more than %d cells; divide it", MOST_CELLS);
-            TR_TRY(TR_RESERVE(sweep->arena, bench->cells, bench->capacity, bench->count + 1,
+                               "the sweep has more than %d benchmarks; divide it", MOST_BENCHMARKS);
+            TR_TRY(TR_RESERVE(sweep->arena, bench->benchmarks, bench->capacity, bench->count + 1,
                               sweep->error));
-            bench->cells[bench->count++] = cell;
+            bench->benchmarks[bench->count++] = benchmark;
         }
     }
     return TR_OK;
 }
 
 // Takes every combination of the values of the matrix's keys from `axis` on.
-static tr_status multiply(expansion *sweep, const tr_value *matrix, int axis, tr_bench_cell cell) {
+static tr_status multiply(expansion *sweep, const tr_value *matrix, int axis,
+                          tr_benchmark benchmark) {
     if (axis == matrix->count)
-        return add_cells(sweep, cell);
+        return add_benchmarks(sweep, benchmark);
     const char *key = matrix->keys[axis]->text;
     tr_value *values = matrix->items[axis];
     if (!strchr(key, '.') || tr_value_length(values) == 0)
@@ -190,10 +192,10 @@ static tr_status multiply(expansion *sweep, const tr_value *matrix, int axis, tr
                             "a matrix gives each STAGE.KEY one or more values; 'devices' and "
                             "'threads' go beside it");
     if (is_set_by_option(sweep->bench->call, key))
-        return multiply(sweep, matrix, axis + 1, cell);
+        return multiply(sweep, matrix, axis + 1, benchmark);
     for (int i = 0; i < tr_value_length(values); i++) {
         tr_value *value = values->kind == TR_VALUE_LIST ? values->items[i] : values;
-        tr_bench_cell varied = cell;
+        tr_benchmark varied = benchmark;
         const char *setting;
         TR_TRY(tr_override_put(sweep->arena, &varied.script.stages, key, value, sweep->error));
         TR_TRY(tr_arena_format(sweep->arena, &setting, sweep->error, "%s=", key));
@@ -235,19 +237,20 @@ static tr_status add_pipeline(expansion *sweep, const char *name, const tr_value
                             sweep->bench->call->memory ? (tr_place){.source = "--memory"}
                                                        : tr_value_find(map, "memory")->place,
                             "'memory' takes a size such as 512M or 4G, not '%s'", keys->memory);
-    tr_bench_cell cell = {.pipeline = name,
-                          .settings = "",
-                          .memory = keys->memory,
-                          .measured = keys->measure,
-                          .warmup = (int)keys->warmup,
-                          .repeats = (int)keys->repeats,
-                          .tolerance = keys->tolerance,
-                          .is_checked = keys->check,
-                          .difference = NAN,
-                          .bandwidth = NAN};
-    TR_TRY(find_script(sweep, map, &cell.script));
+    tr_benchmark benchmark = {.pipeline = name,
+                              .settings = "",
+                              .memory = keys->memory,
+                              .measured = keys->measure,
+                              .warmup = (int)keys->warmup,
+                              .repeats = (int)keys->repeats,
+                              .tolerance = keys->tolerance,
+                              .is_checked = keys->check,
+                              .difference = NAN,
+                              .bandwidth = NAN};
+    TR_TRY(find_script(sweep, map, &benchmark.script));
     if (keys->measure)
-        TR_TRY(tr_stages_require(cell.script.stages, tr_value_find(map, "measure"), sweep->error));
+        TR_TRY(tr_stages_require(benchmark.script.stages, tr_value_find(map, "measure"),
+                                 sweep->error));
 
     const tr_value *matrices = keys->matrix ? keys->matrix : &no_matrix;
     for (int i = 0; i < tr_value_length(matrices); i++) {
@@ -256,7 +259,7 @@ static tr_status add_pipeline(expansion *sweep, const char *name, const tr_value
             return TR_REJECT_AT(sweep->error, matrix->place,
                                 "a matrix is like {cells.cell_size: [1, 2]}, not %s",
                                 TR_VALUE_TEXT(matrix));
-        TR_TRY(multiply(sweep, matrix, 0, cell));
+        TR_TRY(multiply(sweep, matrix, 0, benchmark));
     }
     return TR_OK;
 }

@@ -22,8 +22,8 @@ typedef struct {
     tr_tuning best;
 
     // For one kind of work.
-    tr_bench_cell work;
-    tr_referee referee;
+    tr_benchmark work;
+    tr_bench_reference reference;
 } tuner;
 
 // So that launches are not all that a fast device is timed on.
@@ -34,31 +34,33 @@ static int scale_of(const tr_device *device) {
 // A choice between kernels is timed on the kernels alone: on a GPU, the host's part would hide it.
 static tr_status set_work(tuner *tune, timed_part part, const char *stages) {
     const char *text;
-    tr_referee_dismiss(&tune->referee);
-    tune->work = (tr_bench_cell){.device = tune->device->name,
-                                 .times_kernels = part == KERNELS,
-                                 .threads = tr_machine_cores(),
-                                 .warmup = 1,
-                                 .repeats = REPEATS};
+    tr_bench_reference_clear(&tune->reference);
+    tune->work = (tr_benchmark){.device = tune->device->name,
+                                .times_kernels = part == KERNELS,
+                                .threads = tr_machine_cores(),
+                                .warmup = 1,
+                                .repeats = REPEATS};
     TR_TRY(tr_arena_format(tune->call->arena, &text, tune->error, "stages:\n%s", stages));
     return tr_script_parse(tune->call->arena, text, tune->source, true, &tune->work.script,
                            tune->error);
 }
 
-static tr_status time_work(tuner *tune, tr_tuning tuning, tr_referee *referee, tr_timing *time) {
-    tr_bench_cell *cell = &tune->work;
-    cell->tuning = &tuning;
-    const tr_status status = tr_bench_cell_run(tune->call, cell, referee, tune->error);
-    cell->tuning = NULL;
-    *time = cell->time;
-    if (status == TR_OK && cell->failure)
-        return TR_FAIL(tune->error, TR_FAILED, "cannot tune %s: %s", cell->device, cell->failure);
+static tr_status time_work(tuner *tune, tr_tuning tuning, tr_bench_reference *reference,
+                           tr_timing *time) {
+    tr_benchmark *benchmark = &tune->work;
+    benchmark->tuning = &tuning;
+    const tr_status status = tr_benchmark_run(tune->call, benchmark, reference, tune->error);
+    benchmark->tuning = NULL;
+    *time = benchmark->time;
+    if (status == TR_OK && benchmark->failure)
+        return TR_FAIL(tune->error, TR_FAILED, "cannot tune %s: %s", benchmark->device,
+                       benchmark->failure);
     return status;
 }
 
 static tr_status try_out(tuner *tune, const char *choice, tr_tuning tuning, tr_timing *time) {
     FILE *out = tune->call->terminal.out;
-    TR_TRY(time_work(tune, tuning, &tune->referee, time));
+    TR_TRY(time_work(tune, tuning, &tune->reference, time));
     if (!tune->call->quiet)
         fprintf(out, "  %-28s%9.2f ms  (%.2f to %.2f)\n", choice, 1e3 * time->median,
                 1e3 * time->least, 1e3 * time->most);
@@ -175,8 +177,8 @@ static tr_status tune_device(tuner *tune, const tr_device *device) {
     return TR_OK;
 }
 
-static void dismiss(tuner *tune) {
-    tr_referee_dismiss(&tune->referee);
+static void clear_reference(tuner *tune) {
+    tr_bench_reference_clear(&tune->reference);
 }
 
 tr_status tr_bench_tune(tr_bench *bench, tr_error *error) {
@@ -185,7 +187,7 @@ tr_status tr_bench_tune(tr_bench *bench, tr_error *error) {
         call->memory || call->repeats || call->only || call->baseline || call->json || call->plan)
         return TR_FAIL(error, TR_INVALID,
                        "--tune has work of its own; it takes only --device and --quiet");
-    __attribute__((cleanup(dismiss))) tuner tune = {.call = call, .error = error};
+    __attribute__((cleanup(clear_reference))) tuner tune = {.call = call, .error = error};
     tr_device *chosen[TR_MOST_DEVICES];
     int count = 0;
     if (call->device && strcmp(call->device, "all") != 0) {

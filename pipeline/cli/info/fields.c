@@ -34,7 +34,7 @@ static tr_status apply(tr_info *info, const char *key, tr_texts value, tr_field_
     return TR_OK;
 }
 
-static tr_status explore(search *from, tr_field_request request, tr_offer offer) {
+static tr_status explore(search *from, tr_field_request request, tr_candidate candidate) {
     TR_SCOPED tr_arena scratch = {0};
     tr_info *info = from->info;
     tr_field_advice advice = {0};
@@ -43,26 +43,28 @@ static tr_status explore(search *from, tr_field_request request, tr_offer offer)
     request.advice = &advice;
     const tr_status status = tr_field_open(&request, &scratch, &layout, &reader, info->error);
     if (status == TR_OK && (advice.is_evident || !from->wants_evident)) {
-        TR_TRY(tr_arena_format(info->arena, &offer.about, info->error, "%s on %" PRId64 " nodes",
-                               layout.columns[0].name, layout.most_rows));
-        return tr_info_offer(info, offer);
+        TR_TRY(tr_arena_format(info->arena, &candidate.about, info->error,
+                               "%s on %" PRId64 " nodes", layout.columns[0].name,
+                               layout.most_rows));
+        return tr_info_add_candidate(info, candidate);
     }
     if (status == TR_OK || status == TR_NO_MEMORY)
         return status;
     if (!advice.key && !from->first_failure.message[0])
         from->first_failure = *info->error;
-    for (int i = 0; advice.key && i < advice.mend_count && offer.key_count < MOST_SETTINGS; i++) {
+    for (int i = 0; advice.key && i < advice.mend_count && candidate.key_count < MOST_SETTINGS;
+         i++) {
         tr_field_request mended = request;
-        tr_offer longer = offer;
+        tr_candidate longer = candidate;
         const char **value;
         TR_TRY(TR_ALLOCATE(info->arena, value, advice.mends[i].count, info->error));
         for (int k = 0; k < advice.mends[i].count; k++)
             TR_TRY(tr_arena_format(info->arena, &value[k], info->error, "%s",
                                    advice.mends[i].values[k]));
-        longer.keys[offer.key_count] = advice.key;
-        longer.values[offer.key_count] = (tr_texts){advice.mends[i].count, value};
+        longer.keys[candidate.key_count] = advice.key;
+        longer.values[candidate.key_count] = (tr_texts){advice.mends[i].count, value};
         longer.is_mapping[longer.key_count++] = strcmp(advice.key, "select") == 0;
-        TR_TRY(apply(info, advice.key, longer.values[offer.key_count], &mended));
+        TR_TRY(apply(info, advice.key, longer.values[candidate.key_count], &mended));
         TR_TRY(explore(from, mended, longer));
     }
     return TR_OK;
@@ -74,7 +76,7 @@ static tr_status describe(search *from) {
         !tr_hdf5_recognises(info->path, info->head, info->head_length))
         return TR_OK;
     return explore(from, (tr_field_request){{1, &info->path}, .threads = info->threads},
-                   (tr_offer){.op = "read_field"});
+                   (tr_candidate){.op = "read_field"});
 }
 
 tr_status tr_describe_evident_fields(tr_info *info) {
@@ -84,11 +86,11 @@ tr_status tr_describe_evident_fields(tr_info *info) {
 // Any array of two axes could be a scalar field, so that is the last resort.
 tr_status tr_describe_possible_fields(tr_info *info) {
     search from = {info, .wants_evident = false};
-    const int earlier = info->offer_count;
+    const int earlier = info->candidate_count;
     if (info->stage)
         return TR_OK;
     TR_TRY(describe(&from));
-    if (info->offer_count > earlier || !from.first_failure.message[0])
+    if (info->candidate_count > earlier || !from.first_failure.message[0])
         return TR_OK;
     return TR_FAIL(info->error, TR_FAILED, "%s", from.first_failure.message);
 }

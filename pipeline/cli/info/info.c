@@ -18,12 +18,12 @@ static tr_describer *const describers[] = {
 
 enum { MOST_ATTEMPTS = 16 };
 
-tr_status tr_info_offer(tr_info *info, tr_offer offer) {
-    if (info->offer_count == info->offer_capacity) {
-        info->offer_capacity = 2 * info->offer_capacity + 8;
-        TR_TRY(TR_RESIZE(info->arena, info->offers, info->offer_capacity, info->error));
+tr_status tr_info_add_candidate(tr_info *info, tr_candidate candidate) {
+    if (info->candidate_count == info->candidate_capacity) {
+        info->candidate_capacity = 2 * info->candidate_capacity + 8;
+        TR_TRY(TR_RESIZE(info->arena, info->candidates, info->candidate_capacity, info->error));
     }
-    info->offers[info->offer_count++] = offer;
+    info->candidates[info->candidate_count++] = candidate;
     return TR_OK;
 }
 
@@ -60,19 +60,20 @@ static tr_status put_mapping(const tr_info *info, tr_value *map, const char *nam
 }
 
 // The stage is named for what it reads: read_points gives `points`.
-static tr_status write_pipeline(const tr_info *info, const tr_offer *offer, const char **text) {
+static tr_status write_pipeline(const tr_info *info, const tr_candidate *candidate,
+                                const char **text) {
     tr_value *root, *stages, *stage;
     TR_TRY(make_value(info, TR_VALUE_MAP, NULL, &root));
     TR_TRY(make_value(info, TR_VALUE_MAP, NULL, &stages));
     TR_TRY(make_value(info, TR_VALUE_MAP, NULL, &stage));
     TR_TRY(put_value(info, root, "stages", stages));
-    TR_TRY(put_value(info, stages, offer->op + strlen("read_"), stage));
-    TR_TRY(put_texts(info, stage, "op", (tr_texts){1, &offer->op}));
-    if (tr_offer_takes_file(offer))
+    TR_TRY(put_value(info, stages, candidate->op + strlen("read_"), stage));
+    TR_TRY(put_texts(info, stage, "op", (tr_texts){1, &candidate->op}));
+    if (tr_candidate_takes_file(candidate))
         TR_TRY(put_texts(info, stage, "file", (tr_texts){1, &info->path}));
-    for (int i = 0; i < offer->key_count; i++)
-        TR_TRY((offer->is_mapping[i] ? put_mapping : put_texts)(info, stage, offer->keys[i],
-                                                                offer->values[i]));
+    for (int i = 0; i < candidate->key_count; i++)
+        TR_TRY((candidate->is_mapping[i] ? put_mapping : put_texts)(info, stage, candidate->keys[i],
+                                                                    candidate->values[i]));
     return tr_document_print(info->arena, root, text, info->error);
 }
 
@@ -84,7 +85,7 @@ static const char *without(const char *text, const char *place) {
 
 static void copy_notes(tr_info *info, const tr_notes *notes, const char *kind) {
     for (int i = 0; i < notes->count; i++)
-        tr_say((tr_voice){&info->notes, kind}, "%s", without(notes->lines[i], info->stage->name));
+        tr_say((tr_logger){&info->notes, kind}, "%s", without(notes->lines[i], info->stage->name));
 }
 
 static bool goes_on(void *stop, const tr_progress *progress) {
@@ -92,28 +93,29 @@ static bool goes_on(void *stop, const tr_progress *progress) {
     return !stop || !atomic_load((const atomic_bool *)stop);
 }
 
-static tr_status try_offer(tr_info *info, const tr_offer *offer, tr_devices *devices,
-                           const atomic_bool *stop) {
+static tr_status try_candidate(tr_info *info, const tr_candidate *candidate, tr_devices *devices,
+                               const atomic_bool *stop) {
     const tr_graph_options options = {"cpu", info->threads, .on_progress = goes_on,
                                       .caller = (void *)stop};
     tr_script script;
     tr_pipeline pipeline;
-    TR_TRY(write_pipeline(info, offer, &info->pipeline_text));
+    TR_TRY(write_pipeline(info, candidate, &info->pipeline_text));
     TR_TRY(tr_script_parse(info->arena, info->pipeline_text, "info", false, &script, info->error));
     TR_TRY(tr_pipeline_build(info->arena, &script, devices, &options, &pipeline, info->error));
     TR_TRY(tr_graph_plan(pipeline.graph, NULL, info->error));
-    info->chosen = offer;
+    info->chosen = candidate;
     info->stage = pipeline.steps[0].stage;
     copy_notes(info, tr_graph_remarks(pipeline.graph), "note");
     copy_notes(info, tr_graph_warnings(pipeline.graph), "warning");
     return TR_OK;
 }
 
-// Tries the offers from `first` on. If their first fails, that is the failure to tell of.
+// Tries the candidates from `first` on. If their first fails, that is the failure to tell of.
 static tr_status choose(tr_info *info, int first, tr_devices *devices, const atomic_bool *stop) {
     tr_error cause = {0};
-    for (int i = first; !info->stage && i < TR_MIN(info->offer_count, first + MOST_ATTEMPTS); i++) {
-        const tr_status status = try_offer(info, &info->offers[i], devices, stop);
+    for (int i = first; !info->stage && i < TR_MIN(info->candidate_count, first + MOST_ATTEMPTS);
+         i++) {
+        const tr_status status = try_candidate(info, &info->candidates[i], devices, stop);
         if (status == TR_CANCELLED)
             return status;
         if (status != TR_OK && i == first)
@@ -122,7 +124,7 @@ static tr_status choose(tr_info *info, int first, tr_devices *devices, const ato
     if (cause.message[0] && !info->stage)
         return TR_FAIL(info->error, TR_FAILED, "%s", cause.message);
     if (cause.message[0])
-        tr_say((tr_voice){&info->notes, "warning"}, "%s", cause.message);
+        tr_say((tr_logger){&info->notes, "warning"}, "%s", cause.message);
     return TR_OK;
 }
 
@@ -131,7 +133,7 @@ static tr_status describe(tr_info *info, const atomic_bool *stop) {
     tr_devices *devices;
     TR_TRY(tr_devices_create(info->arena, 0, &devices, info->error));
     for (int i = 0; i < TR_COUNT(describers); i++) {
-        const int first = info->offer_count;
+        const int first = info->candidate_count;
         tr_status status = describers[i](info);
         if (status == TR_OK)
             status = choose(info, first, devices, stop);

@@ -1,6 +1,7 @@
-// tailrace info. A *describer* knows one kind of data, and makes an *offer* for each thing of that
-// kind in a file: a read stage. The command plans the offers in turn and prints the first that
-// passes, so what it prints is sure to work, and what it says of the data is what a run would see.
+// tailrace info. A *describer* knows one kind of data, and makes a *candidate* for each thing of
+// that kind in a file: a read stage. The command plans the candidates in turn and prints the first
+// that passes, so what it prints is sure to work, and what it says of the data is what a run would
+// see.
 #pragma once
 
 #include <string.h>
@@ -8,16 +9,16 @@
 #include "io/points/reader.h"
 #include "pipeline/cli/command.h"
 
-enum { TR_MOST_OFFERED_KEYS = 8 };
+enum { TR_MOST_CANDIDATE_KEYS = 8 };
 
 typedef struct {
     const char *op;
     const char *about; // "32768 points"; NULL for a last resort, which is not listed
     int key_count;     // beside `op` and, unless the first is `series`, `file`
-    const char *keys[TR_MOST_OFFERED_KEYS];
-    tr_texts values[TR_MOST_OFFERED_KEYS]; // a list, unless there is just one
-    bool is_mapping[TR_MOST_OFFERED_KEYS]; // from each of those values to 0
-} tr_offer;
+    const char *keys[TR_MOST_CANDIDATE_KEYS];
+    tr_texts values[TR_MOST_CANDIDATE_KEYS]; // a list, unless there is just one
+    bool is_mapping[TR_MOST_CANDIDATE_KEYS]; // from each of those values to 0
+} tr_candidate;
 
 typedef struct {
     const char *path, *shape, *storage;
@@ -32,31 +33,31 @@ typedef struct {
     tr_arena *arena;
     tr_error *error;
 
-    tr_offer *offers;
-    int offer_count, offer_capacity;
+    tr_candidate *candidates;
+    int candidate_count, candidate_capacity;
     tr_listed_dataset *datasets; // of an HDF5 file
     int dataset_count, dataset_capacity;
     bool lists_all_datasets;
 
-    // Of the first offer that passes; `stage` is NULL if none does.
-    const tr_offer *chosen;
+    // Of the first candidate that passes; `stage` is NULL if none does.
+    const tr_candidate *chosen;
     const tr_stage *stage;
     const char *pipeline_text;
     tr_notes notes;
 } tr_info;
 
-// Makes no offer, and succeeds, if the file has nothing of its kind.
+// Makes no candidate, and succeeds, if the file has nothing of its kind.
 typedef tr_status tr_describer(tr_info *info);
 tr_describer tr_describe_evident_fields, tr_describe_possible_fields;
 tr_describer tr_describe_points;
 tr_describer tr_describe_mesh;
 
-static inline bool tr_offer_takes_file(const tr_offer *offer) {
-    return offer->key_count == 0 || strcmp(offer->keys[0], "series") != 0;
+static inline bool tr_candidate_takes_file(const tr_candidate *candidate) {
+    return candidate->key_count == 0 || strcmp(candidate->keys[0], "series") != 0;
 }
 
-// What the offer points to must last as long as the arena.
-tr_status tr_info_offer(tr_info *info, tr_offer offer);
+// What the candidate points to must last as long as the arena.
+tr_status tr_info_add_candidate(tr_info *info, tr_candidate candidate);
 
 // Fills in `datasets`.
 tr_status tr_info_list_datasets(tr_info *info);

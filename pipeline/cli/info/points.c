@@ -1,27 +1,27 @@
 // What read_points can read in a file.
 #include "pipeline/cli/info/info.h"
 
-static tr_offer with_key(tr_offer offer, const char *key, tr_texts value) {
-    offer.keys[offer.key_count] = key;
-    offer.values[offer.key_count++] = value;
-    return offer;
+static tr_candidate with_key(tr_candidate candidate, const char *key, tr_texts value) {
+    candidate.keys[candidate.key_count] = key;
+    candidate.values[candidate.key_count++] = value;
+    return candidate;
 }
 
 // For a small table that could be either way round, and for a snapshot that lacks a part.
-static tr_status offer_last_resorts(tr_info *info, tr_offer first) {
+static tr_status add_fallbacks(tr_info *info, tr_candidate first) {
     static const char *const no = "false";
     first.about = NULL;
-    TR_TRY(tr_info_offer(info, with_key(first, "transpose", (tr_texts){1, &no})));
-    return tr_info_offer(info, with_key(first, "other_parts", (tr_texts){1, &no}));
+    TR_TRY(tr_info_add_candidate(info, with_key(first, "transpose", (tr_texts){1, &no})));
+    return tr_info_add_candidate(info, with_key(first, "other_parts", (tr_texts){1, &no}));
 }
 
 tr_status tr_describe_points(tr_info *info) {
     const tr_reader *reader;
     if (tr_reader_find(info->path, &reader, &(tr_error){0}) != TR_OK)
         return TR_OK;
-    tr_offer plain = {"read_points", .about = reader->name};
+    tr_candidate plain = {"read_points", .about = reader->name};
     if (!reader->list_choices)
-        return tr_info_offer(info, plain);
+        return tr_info_add_candidate(info, plain);
 
     tr_cloud_request request = {0};
     tr_cloud_file file = {
@@ -36,11 +36,11 @@ tr_status tr_describe_points(tr_info *info) {
     }
     for (int i = 0; i < count; i++) {
         plain.about = choices[i].about;
-        const tr_offer offer =
+        const tr_candidate candidate =
             choices[i].key ? with_key(plain, choices[i].key, choices[i].names) : plain;
-        TR_TRY(tr_info_offer(info, offer));
+        TR_TRY(tr_info_add_candidate(info, candidate));
         if (i == 0)
-            TR_TRY(offer_last_resorts(info, offer));
+            TR_TRY(add_fallbacks(info, candidate));
     }
     return TR_OK;
 }

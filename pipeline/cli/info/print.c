@@ -19,7 +19,7 @@ static int measure_character(const uint8_t *at) {
 }
 
 // Names come from the file, and must neither end a comment nor steer the terminal.
-static const char *tame(char text[1024], const char *name) {
+static const char *sanitize(char text[1024], const char *name) {
     int length = 0;
     while (*name && length + 4 < 1024) {
         const int bytes = measure_character((const uint8_t *)name), taken = TR_MAX(bytes, 1);
@@ -31,13 +31,14 @@ static const char *tame(char text[1024], const char *name) {
     return text;
 }
 
-#define TAME(name) tame((char[1024]){0}, name)
+#define SANITIZE(name) sanitize((char[1024]){0}, name)
 
 static tr_status print_datasets(const tr_info *info, FILE *out) {
     tr_text_table table = {info->arena, .alignment = "llll"};
     for (int i = 0; i < TR_MIN(info->dataset_count, MOST_LINES); i++)
-        TR_TRY(tr_text_table_add(&table, info->error, "#\t%s\t%s\t%s", TAME(info->datasets[i].path),
-                                 TAME(info->datasets[i].shape), TAME(info->datasets[i].storage)));
+        TR_TRY(tr_text_table_add(
+            &table, info->error, "#\t%s\t%s\t%s", SANITIZE(info->datasets[i].path),
+            SANITIZE(info->datasets[i].shape), SANITIZE(info->datasets[i].storage)));
     fputs("#\n# Datasets:\n", out);
     tr_text_table_print(&table, out);
     if (info->dataset_count > MOST_LINES)
@@ -46,32 +47,33 @@ static tr_status print_datasets(const tr_info *info, FILE *out) {
     return TR_OK;
 }
 
-static tr_status join_keys(const tr_info *info, const tr_offer *offer, const char **text) {
+static tr_status join_keys(const tr_info *info, const tr_candidate *candidate, const char **text) {
     *text = "";
-    for (int i = 0; i < offer->key_count; i++) {
-        const tr_texts list = offer->values[i];
-        const char *brackets = offer->is_mapping[i] ? "{}" : list.count > 1 ? "[]" : "";
+    for (int i = 0; i < candidate->key_count; i++) {
+        const tr_texts list = candidate->values[i];
+        const char *brackets = candidate->is_mapping[i] ? "{}" : list.count > 1 ? "[]" : "";
         TR_TRY(tr_arena_format(info->arena, text, info->error, "%s%s%s: %.1s", *text,
-                               i > 0 ? ", " : "", offer->keys[i], brackets));
+                               i > 0 ? ", " : "", candidate->keys[i], brackets));
         for (int k = 0; k < list.count; k++)
             TR_TRY(tr_arena_format(info->arena, text, info->error, "%s%s%s%s%s", *text,
                                    k > 0 ? ", " : "", list.values[k],
-                                   offer->is_mapping[i] ? ": 0" : "",
+                                   candidate->is_mapping[i] ? ": 0" : "",
                                    brackets[0] && k + 1 == list.count ? brackets + 1 : ""));
     }
     return TR_OK;
 }
 
-static tr_status print_offers(const tr_info *info, FILE *out) {
+static tr_status print_candidates(const tr_info *info, FILE *out) {
     tr_text_table table = {info->arena, .alignment = "llll"};
     int count = 0;
-    for (const tr_offer *offer = info->offers; offer < info->offers + info->offer_count; offer++) {
+    for (const tr_candidate *candidate = info->candidates;
+         candidate < info->candidates + info->candidate_count; candidate++) {
         const char *keys;
-        if (!offer->about || ++count > MOST_LINES)
+        if (!candidate->about || ++count > MOST_LINES)
             continue;
-        TR_TRY(join_keys(info, offer, &keys));
-        TR_TRY(tr_text_table_add(&table, info->error, "#\t%s\t%s\t%s", offer->op, TAME(keys),
-                                 TAME(offer->about)));
+        TR_TRY(join_keys(info, candidate, &keys));
+        TR_TRY(tr_text_table_add(&table, info->error, "#\t%s\t%s\t%s", candidate->op,
+                                 SANITIZE(keys), SANITIZE(candidate->about)));
     }
     if (count < 2)
         return TR_OK;
@@ -114,7 +116,7 @@ static tr_status print_layout(const tr_info *info, FILE *out) {
     fputs(":\n", out);
     for (const tr_column *column = layout->columns; column < layout->columns + layout->column_count;
          column++)
-        TR_TRY(tr_text_table_add(&table, info->error, "#\t%s\t%s%s%s", TAME(column->name),
+        TR_TRY(tr_text_table_add(&table, info->error, "#\t%s\t%s%s%s", SANITIZE(column->name),
                                  column->width > 1 ? TR_NUMBER_TEXT(column->width) : "",
                                  column->width > 1 ? " x " : "", tr_type_name(column->type)));
     tr_text_table_print(&table, out);
@@ -125,22 +127,23 @@ static tr_status print_layout(const tr_info *info, FILE *out) {
     if (layout->crs) {
         char start[LONGEST_CRS];
         const int length = snprintf(start, sizeof start, "%s", layout->crs);
-        fprintf(out, "# coordinate system: %s%s\n", TAME(start), length < LONGEST_CRS ? "" : "...");
+        fprintf(out, "# coordinate system: %s%s\n", SANITIZE(start),
+                length < LONGEST_CRS ? "" : "...");
     }
     if (layout->sph_kernel)
-        fprintf(out, "# SPH kernel: %s\n", TAME(layout->sph_kernel));
+        fprintf(out, "# SPH kernel: %s\n", SANITIZE(layout->sph_kernel));
     for (int i = 0; i < info->notes.count; i++)
-        fprintf(out, "# %s\n", TAME(info->notes.lines[i]));
+        fprintf(out, "# %s\n", SANITIZE(info->notes.lines[i]));
     return TR_OK;
 }
 
 tr_status tr_info_print(const tr_info *info, FILE *out) {
-    fprintf(out, "# %s, %s\n", TAME(info->path), TR_SIZE_TEXT(info->bytes));
+    fprintf(out, "# %s, %s\n", SANITIZE(info->path), TR_SIZE_TEXT(info->bytes));
     if (info->dataset_count > 0)
         TR_TRY(print_datasets(info, out));
     if (!info->stage)
         return TR_OK;
-    TR_TRY(print_offers(info, out));
+    TR_TRY(print_candidates(info, out));
     TR_TRY(print_layout(info, out));
     fprintf(out, "\n%s", info->pipeline_text);
     return TR_OK;

@@ -33,13 +33,13 @@ static bool add_numbers(cJSON *object, const char *name, const double *values, i
     return is_whole;
 }
 
-static bool fill_stage(cJSON *stage, const tr_info *info, const tr_offer *offer) {
+static bool fill_stage(cJSON *stage, const tr_info *info, const tr_candidate *candidate) {
     bool is_whole =
-        cJSON_AddStringToObject(stage, "op", offer->op) &&
-        (!tr_offer_takes_file(offer) || cJSON_AddStringToObject(stage, "file", info->path));
-    for (int i = 0; is_whole && i < offer->key_count; i++)
-        is_whole = (offer->is_mapping[i] ? add_mapping : add_texts)(stage, offer->keys[i],
-                                                                    offer->values[i]);
+        cJSON_AddStringToObject(stage, "op", candidate->op) &&
+        (!tr_candidate_takes_file(candidate) || cJSON_AddStringToObject(stage, "file", info->path));
+    for (int i = 0; is_whole && i < candidate->key_count; i++)
+        is_whole = (candidate->is_mapping[i] ? add_mapping : add_texts)(stage, candidate->keys[i],
+                                                                        candidate->values[i]);
     return is_whole;
 }
 
@@ -53,12 +53,12 @@ static bool add_contents(cJSON *root, const tr_info *info) {
                    cJSON_AddStringToObject(entry, "shape", info->datasets[i].shape) &&
                    cJSON_AddStringToObject(entry, "storage", info->datasets[i].storage);
     }
-    for (const tr_offer *offer = info->offers; is_whole && offer < info->offers + info->offer_count;
-         offer++) {
-        cJSON *entry = offer->about ? append_object(choices) : NULL;
-        is_whole =
-            !offer->about || (entry && cJSON_AddStringToObject(entry, "about", offer->about) &&
-                              fill_stage(cJSON_AddObjectToObject(entry, "stage"), info, offer));
+    for (const tr_candidate *candidate = info->candidates;
+         is_whole && candidate < info->candidates + info->candidate_count; candidate++) {
+        cJSON *entry = candidate->about ? append_object(choices) : NULL;
+        is_whole = !candidate->about ||
+                   (entry && cJSON_AddStringToObject(entry, "about", candidate->about) &&
+                    fill_stage(cJSON_AddObjectToObject(entry, "stage"), info, candidate));
     }
     return is_whole;
 }

@@ -62,7 +62,7 @@ static tr_status make_room(tr_column_buffer *self, tr_arena *arena, int64_t row_
     TR_TRY(tr_buffer_create(context, arena, self->set->rows * row_bytes, buffer));
     if (tr_on_opencl(context))
         tr_buffer_exempt(*buffer);
-    TR_TRY(tr_buffer_send(context, *buffer));
+    TR_TRY(tr_buffer_upload(context, *buffer));
     tr_buffer_trim(*buffer, rows * row_bytes);
     return TR_OK;
 }

@@ -1,4 +1,4 @@
-// Running a small pipeline through the library with a fault, and judging how it ends.
+// Running a small pipeline through the library with a fault, and checking how it ends.
 #pragma once
 
 #include "pipeline/library/handle.h"
@@ -16,7 +16,7 @@ typedef struct {
     enum { NO_CACHE, COLD_CACHE, WARM_CACHE } cache; // of programs
 
     tailrace_engine *right; // the results of a run with no fault
-} scene;
+} scenario;
 
 typedef struct {
     fault fault;
@@ -24,25 +24,26 @@ typedef struct {
     int64_t file_limit; // the size that no file can pass, if above 0
     bool runs_again;    // on the same handle, with no fault
     bool *is_novel;     // see shim_arm
-} ordeal;
+} injection;
 
 typedef struct {
     tailrace_status status;
-    tally seen;
+    fault_count seen;
     int new_warnings;   // that the run with no fault did not give
     char message[1024]; // the error, or the last new warning
     char device[64];    // of `it`
-} ending;
+} run_result;
 
 // Makes the run with no fault, on the CPU if it can, and keeps its files in right/.
-void rehearse(scene *which);
+void run_reference(scenario *which);
 
 // Puts earlier results in out/, and makes a run. Requires that it gives the right results, or an
-// error and the earlier results; and that it leaves no draft, object, descriptor or thread behind.
-ending endure(const scene *which, ordeal test);
+// error and the earlier results; and that it leaves no temporary file, object, descriptor or thread
+// behind.
+run_result run_with_fault(const scenario *which, injection test);
 
 // Whether the fault came while the devices were listed, which a handle does only once.
-bool has_hidden_a_device(const ending *end);
+bool has_hidden_a_device(const run_result *end);
 
-// The scene and the fault of the last run, for messages.
-const char *last_ordeal(void);
+// The scenario and the fault of the last run, for messages.
+const char *last_injection(void);

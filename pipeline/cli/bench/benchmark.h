@@ -1,4 +1,5 @@
-// A cell of a sweep: one pipeline with one set of values, on one device with one number of threads.
+// A benchmark of a sweep: one pipeline with one set of values, on one device with one number of
+// threads.
 #pragma once
 
 #include "pipeline/cli/command.h"
@@ -25,7 +26,7 @@ typedef struct {
     int figure_count;
     tr_named_figure *figures;
     const char *summary;
-} tr_reading;
+} tr_measurement;
 
 typedef struct {
     // What to do.
@@ -43,39 +44,41 @@ typedef struct {
     const char *failure; // NULL if it ran and agreed
     tr_timing time;      // has no repeats if it did not run
     double *samples;
-    tr_reading typical; // the median run
-    double difference;  // from the reference, or NaN
-    double bandwidth;   // of the device in bytes a second, or NaN
-    tr_timing before;   // in the sweep that this one is compared with
-} tr_bench_cell;
+    tr_measurement typical; // the median run
+    double difference;      // from the reference, or NaN
+    double bandwidth;       // of the device in bytes a second, or NaN
+    tr_timing before;       // in the sweep that this one is compared with
+} tr_benchmark;
 
-// Holds the results of the first cell that succeeds, to check others against. It starts zeroed.
+// Holds the results of the first benchmark that succeeds, to check others against. It starts
+// zeroed.
 typedef struct {
     tr_arena arena;
     tailrace_engine *engine;
-    const tr_bench_cell *cell;
-} tr_referee;
+    const tr_benchmark *benchmark;
+} tr_bench_reference;
 
-static inline void tr_referee_dismiss(tr_referee *referee) {
-    tr_arena_clear(&referee->arena);
-    referee->engine = NULL;
+static inline void tr_bench_reference_clear(tr_bench_reference *reference) {
+    tr_arena_clear(&reference->arena);
+    reference->engine = NULL;
 }
 
-// In both, what goes wrong with the pipeline becomes the cell's `failure`, and is not an error.
-// `referee` may be NULL.
-tr_status tr_bench_cell_run(const tr_invocation *call, tr_bench_cell *cell, tr_referee *referee,
-                            tr_error *error);
-tr_status tr_bench_cell_plan(const tr_invocation *call, tr_bench_cell *cell, tr_error *error);
+// In both, what goes wrong with the pipeline becomes the benchmark's `failure`, and is not an
+// error. `reference` may be NULL.
+tr_status tr_benchmark_run(const tr_invocation *call, tr_benchmark *benchmark,
+                           tr_bench_reference *reference, tr_error *error);
+tr_status tr_benchmark_plan(const tr_invocation *call, tr_benchmark *benchmark, tr_error *error);
 
-// Fails if the cell's pipeline reads or writes `path`.
-tr_status tr_bench_cell_spare(const tr_bench_cell *cell, const char *path, tr_error *error);
+// Fails if the benchmark's pipeline reads or writes `path`.
+tr_status tr_benchmark_check_unused(const tr_benchmark *benchmark, const char *path,
+                                    tr_error *error);
 
 // 1 if `now` is slower beyond the noise, -1 if it is faster, and else 0.
 int tr_timing_compare(tr_timing now, tr_timing before);
 
-// reading.c: of the handle's last run, which was timed and succeeded.
-tr_status tr_reading_take(tr_arena *arena, const tailrace_engine *engine, const char *measured,
-                          tr_reading *reading, tr_error *error);
+// measurement.c: of the handle's last run, which was timed and succeeded.
+tr_status tr_measurement_take(tr_arena *arena, const tailrace_engine *engine, const char *measured,
+                              tr_measurement *measurement, tr_error *error);
 
 // bandwidth.c: the bytes a second, read and written, of a large copy in the device's memory.
 tr_status tr_bandwidth_measure(tr_devices *devices, tr_device *device, int threads,

@@ -1,4 +1,4 @@
-#include "tests/faults/scene.h"
+#include "tests/faults/scenario.h"
 
 #include <dirent.h>
 #include <inttypes.h>
@@ -12,18 +12,18 @@
 #include "io/hdf5/library.h"
 
 #define EARLIER "an earlier result"
-#define INSIST(condition, what) REQUIRE_THAT(condition, "%s: %s", description, what)
+#define REQUIRE_OF_RUN(condition, what) REQUIRE_THAT(condition, "%s: %s", description, what)
 
 enum { SECONDS_OF_A_HANG = 300, MOST_FILES = 16, LONGEST_PATH = 320 };
 
 static char description[256];
 
-const char *last_ordeal(void) {
+const char *last_injection(void) {
     return description;
 }
 
 // NOLINTBEGIN(bugprone-signal-handler): the process is about to end
-static void name_the_ordeal(int number) {
+static void print_injection(int number) {
     fprintf(stderr, "\n%s: %s\n", description, number == SIGALRM ? "it hangs" : strsignal(number));
     signal(number, SIG_DFL);
     raise(number);
@@ -33,10 +33,10 @@ static void name_the_ordeal(int number) {
 __attribute__((constructor)) static void prepare_process(void) {
     cJSON_InitHooks(&(cJSON_Hooks){malloc, free});
     signal(SIGXFSZ, SIG_IGN);
-    signal(SIGALRM, name_the_ordeal);
-    signal(SIGABRT, name_the_ordeal);
+    signal(SIGALRM, print_injection);
+    signal(SIGABRT, print_injection);
 #ifndef __SANITIZE_ADDRESS__
-    signal(SIGSEGV, name_the_ordeal);
+    signal(SIGSEGV, print_injection);
     // Or a buffer that a failed command never wrote could hold the right result of the run before.
     mallopt(M_PERTURB, 0x5a);
 #endif
@@ -84,7 +84,7 @@ static bool is_earlier(const char *path) {
 }
 
 // A trace has times in it, and an HDF5 file the devices that were used.
-static bool is_right(const scene *which, const char *name) {
+static bool is_right(const scenario *which, const char *name) {
     const char *path = PATH("out", name), *model = PATH("right", name);
     if (is_earlier(path))
         return false;
@@ -101,25 +101,26 @@ static bool is_right(const scene *which, const char *name) {
 }
 
 // Files are renamed one by one, so a failure among the renames leaves each one whole but no more.
-static void judge_files(const scene *which, const ending *end) {
+static void check_files(const scenario *which, const run_result *end) {
     const listing files = list("right");
-    const bool is_mixed = end->seen.struck && strcmp(end->seen.struck, "rename") == 0;
-    INSIST(list("out").count == files.count, "a draft is left, or a result is gone");
+    const bool is_mixed = end->seen.failed_call && strcmp(end->seen.failed_call, "rename") == 0;
+    REQUIRE_OF_RUN(list("out").count == files.count,
+                   "a temporary file is left, or a result is gone");
     for (int i = 0; i < files.count; i++) {
         const char *name = files.names[i];
         if (end->status == TAILRACE_OK)
-            INSIST(is_right(which, name), "a file is wrong");
+            REQUIRE_OF_RUN(is_right(which, name), "a file is wrong");
         else
-            INSIST(is_earlier(PATH("out", name)) ||
-                       (is_mixed && files.count > 1 && is_right(which, name)),
-                   "an earlier result is gone");
+            REQUIRE_OF_RUN(is_earlier(PATH("out", name)) ||
+                               (is_mixed && files.count > 1 && is_right(which, name)),
+                           "an earlier result is gone");
     }
 }
 
 // Runs
 
-static tailrace_status load_scene(tailrace_engine *engine, const scene *which, const char *device,
-                                  bool forbids_fallback) {
+static tailrace_status load_scenario(tailrace_engine *engine, const scenario *which,
+                                     const char *device, bool forbids_fallback) {
     char yaml[4096];
     snprintf(yaml, sizeof yaml, "stages:\n%s\n", which->stages);
     const char *const options[][2] = {{"device", device ? device : "cpu"},
@@ -137,7 +138,7 @@ static void destroy(void *engine) {
     tailrace_destroy(engine);
 }
 
-void rehearse(scene *which) {
+void run_reference(scenario *which) {
     snprintf(description, sizeof description, "%s, with no fault", which->name);
     setenv("TAILRACE_CACHE", which->cache == NO_CACHE ? "" : "cache", 1);
     mkdir("out", 0700);
@@ -146,9 +147,9 @@ void rehearse(scene *which) {
     tailrace_engine *engine = which->right = tailrace_create();
     REQUIRE_OK(tr_arena_adopt(&test_arena, engine, destroy, &test_error));
     const char *device = isnan(which->tolerance) ? "opencl" : "cpu";
-    INSIST(load_scene(engine, which, device, true) == TAILRACE_OK &&
-               tailrace_run(engine, NULL, NULL) == TAILRACE_OK,
-           tailrace_error(engine));
+    REQUIRE_OF_RUN(load_scenario(engine, which, device, true) == TAILRACE_OK &&
+                       tailrace_run(engine, NULL, NULL) == TAILRACE_OK,
+                   tailrace_error(engine));
     REQUIRE(rename("out", "right") == 0 && mkdir("out", 0700) == 0);
 }
 
@@ -159,7 +160,7 @@ static bool has_warning(const tailrace_engine *engine, const char *warning) {
     return false;
 }
 
-static void record(ending *end, const scene *which, const tailrace_engine *engine) {
+static void record(run_result *end, const scenario *which, const tailrace_engine *engine) {
     for (int i = 0; tailrace_warning(engine, i); i++) {
         if (has_warning(which->right, tailrace_warning(engine, i)))
             continue;
@@ -174,7 +175,7 @@ static void record(ending *end, const scene *which, const tailrace_engine *engin
     snprintf(end->device, sizeof end->device, "%.63s", tr_stage_record(it)->devices);
 }
 
-static bool has_right_results(const scene *which, tailrace_engine *engine) {
+static bool has_right_results(const scenario *which, tailrace_engine *engine) {
     const char *worst;
     return tr_handle_compare(which->right, engine, "it", &worst) <= fmax(which->tolerance, 0);
 }
@@ -191,7 +192,7 @@ static int64_t count_open_files(void) {
     return list("/proc/self/fd").count + H5Fget_obj_count(H5F_OBJ_ALL, H5F_OBJ_ALL);
 }
 
-static void describe(const scene *which, ordeal test) {
+static void describe(const scenario *which, injection test) {
     static const char *const kinds[] = {"OpenCL call", "allocation", "file call"};
     const int length = snprintf(
         description, sizeof description, "%s on %s%s, with %s %" PRId64 " failing%s%s", which->name,
@@ -201,7 +202,7 @@ static void describe(const scene *which, ordeal test) {
     REQUIRE(length < (int)sizeof description);
 }
 
-static void set_the_stage(const scene *which) {
+static void write_earlier_results(const scenario *which) {
     const listing files = list("right");
     for (int i = 0; i < files.count; i++) {
         unlink(PATH("out", files.names[i])); // ext4 would flush a file that is written over
@@ -211,21 +212,22 @@ static void set_the_stage(const scene *which) {
         empty("cache");
 }
 
-bool has_hidden_a_device(const ending *end) {
-    return end->seen.struck &&
-           (strstr(end->seen.struck, "clGetPlatform") || strstr(end->seen.struck, "clGetDevice"));
+bool has_hidden_a_device(const run_result *end) {
+    return end->seen.failed_call && (strstr(end->seen.failed_call, "clGetPlatform") ||
+                                     strstr(end->seen.failed_call, "clGetDevice"));
 }
 
-ending endure(const scene *which, ordeal test) {
+run_result run_with_fault(const scenario *which, injection test) {
     describe(which, test);
-    set_the_stage(which);
+    write_earlier_results(which);
     const int64_t open_files = count_open_files();
     alarm(SECONDS_OF_A_HANG);
     limit_files(test.file_limit);
     shim_arm(test.fault, test.is_novel);
 
     tailrace_engine *engine = tailrace_create();
-    ending end = {load_scene(engine, which, which->device, test.forbids_fallback), .message = ""};
+    run_result end = {load_scenario(engine, which, which->device, test.forbids_fallback),
+                      .message = ""};
     const bool is_loaded = end.status == TAILRACE_OK;
     if (is_loaded)
         end.status = tailrace_run(engine, NULL, NULL);
@@ -237,23 +239,24 @@ ending endure(const scene *which, ordeal test) {
         !test.runs_again || !is_loaded || has_hidden_a_device(&end) ||
         (tailrace_run(engine, NULL, NULL) == TAILRACE_OK && has_right_results(which, engine));
     tailrace_destroy(engine);
-    const char *unreleased = shim_audit();
+    const char *unreleased = shim_find_leak();
     alarm(0);
 
     const size_t used = strlen(description);
     snprintf(description + used, sizeof description - used, " (%s)",
-             end.seen.struck ? end.seen.struck : "no call");
-    INSIST(is_sound, "the results are wrong");
-    INSIST(recovers, "the next run on the handle goes wrong");
-    INSIST(end.status != TAILRACE_CANCELLED, "it says that it was interrupted");
-    INSIST(end.status == TAILRACE_OK || (end.message[0] && !strstr(end.message, "internal error")),
-           end.message);
+             end.seen.failed_call ? end.seen.failed_call : "no call");
+    REQUIRE_OF_RUN(is_sound, "the results are wrong");
+    REQUIRE_OF_RUN(recovers, "the next run on the handle goes wrong");
+    REQUIRE_OF_RUN(end.status != TAILRACE_CANCELLED, "it says that it was interrupted");
+    REQUIRE_OF_RUN(end.status == TAILRACE_OK ||
+                       (end.message[0] && !strstr(end.message, "internal error")),
+                   end.message);
     REQUIRE_THAT(!unreleased, "%s: an object of %s is not released once", description, unreleased);
     // A driver may open files of its own when it is first used, which is with no fault.
-    INSIST(count_open_files() == open_files || test.is_novel ||
-               !(end.seen.struck || test.file_limit),
-           "a file is left open");
+    REQUIRE_OF_RUN(count_open_files() == open_files || test.is_novel ||
+                       !(end.seen.failed_call || test.file_limit),
+                   "a file is left open");
     if (!test.runs_again)
-        judge_files(which, &end);
+        check_files(which, &end);
     return end;
 }

@@ -24,7 +24,7 @@ static tr_status commit(tr_stage *stage) {
     return tr_atomic_files_commit(stage->state, stage->error);
 }
 
-tr_status tr_tracer_add(tr_graph *graph, const char *path, tr_error *error) {
+tr_status tr_trace_sink_add(tr_graph *graph, const char *path, tr_error *error) {
     static const tr_behaviour behaviour = {TR_SINK, .state_size = sizeof(tr_atomic_files),
                                            .plan = plan, .close = write_trace, .commit = commit};
     tr_stage *added;

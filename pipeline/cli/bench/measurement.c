@@ -1,7 +1,7 @@
 // What a timed run says of itself: where its time went, and how much it handled.
 #include <string.h>
 
-#include "pipeline/cli/bench/cell.h"
+#include "pipeline/cli/bench/benchmark.h"
 
 static int64_t rows_from(const tr_pipeline *pipeline, const tr_input *input) {
     return tr_stage_record(tr_pipeline_find(pipeline, input->name)->stage)->rows_out;
@@ -32,22 +32,22 @@ static int64_t bytes_handled(const tr_pipeline *pipeline, const tr_stage *stage)
     return bytes;
 }
 
-static tr_status add_figure(tr_arena *arena, tr_reading *reading, const tr_stage *stage,
+static tr_status add_figure(tr_arena *arena, tr_measurement *measurement, const tr_stage *stage,
                             const char *name, double value, tr_error *error) {
-    TR_TRY(TR_RESIZE(arena, reading->figures, reading->figure_count + 1, error));
-    tr_named_figure *figure = &reading->figures[reading->figure_count++];
+    TR_TRY(TR_RESIZE(arena, measurement->figures, measurement->figure_count + 1, error));
+    tr_named_figure *figure = &measurement->figures[measurement->figure_count++];
     figure->value = value;
     return tr_arena_format(arena, &figure->name, error, "%s.%s", stage->name, name);
 }
 
-static tr_status add_figures(tr_arena *arena, tr_reading *reading, const tr_stage *stage,
+static tr_status add_figures(tr_arena *arena, tr_measurement *measurement, const tr_stage *stage,
                              tr_error *error) {
     const tr_record *record = tr_stage_record(stage);
     if (record->passes > 1 && stage->input_count > 0)
-        TR_TRY(add_figure(arena, reading, stage, "passes", record->passes, error));
+        TR_TRY(add_figure(arena, measurement, stage, "passes", record->passes, error));
     for (int i = 0; i < record->figure_count; i++)
-        TR_TRY(add_figure(arena, reading, stage, record->figures[i].name, record->figures[i].value,
-                          error));
+        TR_TRY(add_figure(arena, measurement, stage, record->figures[i].name,
+                          record->figures[i].value, error));
     return TR_OK;
 }
 
@@ -66,23 +66,23 @@ static void split_time(const tr_member *leader, double activities[TR_ACTIVITIES]
     }
 }
 
-tr_status tr_reading_take(tr_arena *arena, const tailrace_engine *engine, const char *measured,
-                          tr_reading *reading, tr_error *error) {
+tr_status tr_measurement_take(tr_arena *arena, const tailrace_engine *engine, const char *measured,
+                              tr_measurement *measurement, tr_error *error) {
     const tr_member *leader = engine->job.members[TR_LEADER];
     const tr_pipeline *pipeline = &leader->pipeline;
-    *reading = (tr_reading){.seconds = engine->job.seconds,
-                            .peak_bytes = tr_graph_peak_bytes(pipeline->graph)};
-    split_time(leader, reading->activities);
+    *measurement = (tr_measurement){.seconds = engine->job.seconds,
+                                    .peak_bytes = tr_graph_peak_bytes(pipeline->graph)};
+    split_time(leader, measurement->activities);
     for (int i = 0; i < pipeline->count; i++) {
         const tr_stage *stage = pipeline->steps[i].stage;
         if (measured && strcmp(stage->name, measured) != 0)
             continue;
         if (measured)
-            reading->seconds = tr_stage_record(stage)->seconds;
+            measurement->seconds = tr_stage_record(stage)->seconds;
         if (measured || stage->input_count == 0)
-            reading->rows += rows_handled(pipeline, stage);
-        reading->bytes += bytes_handled(pipeline, stage);
-        TR_TRY(add_figures(arena, reading, stage, error));
+            measurement->rows += rows_handled(pipeline, stage);
+        measurement->bytes += bytes_handled(pipeline, stage);
+        TR_TRY(add_figures(arena, measurement, stage, error));
     }
-    return tr_arena_format(arena, &reading->summary, error, "%s", tailrace_summary(engine));
+    return tr_arena_format(arena, &measurement->summary, error, "%s", tailrace_summary(engine));
 }

@@ -1,0 +1,59 @@
+// The trials of the stages on points.
+#include "pipeline/trials/inputs.h"
+
+// clang-format off
+const tr_trial tr_points_trials[] = {
+    {"select",
+     " p: {op: make_points, shape: grid, box: [[0, 0, 0], [12, 12, 12]], count: 2197}\n"
+     " it: {op: select, points: p, where: {x: [null, 7.5]}}",
+     0, "position", TR_ROW_COUNT, 8 * 13 * 13, .error = 0},
+    {"around",
+     " c: {op: make_points, at: [[0, 0, 0], [6, 0, 0]]}\n"
+     " it: {op: make_points, shape: circle, count: 150, around: c}",
+     0, "position", TR_MEAN, 1, .error = 1e-12},
+    {"cluster",
+     LATTICE " it: {op: cluster, points: p, cell_size: 4}",
+     0, "count", TR_ROW_COUNT, 8, .error = 0},
+    {"cluster_move",
+     GALAXY " it: {op: cluster, points: p, grid: 6, adapt: true, keep: nearest}",
+     0, "count", TR_SUM, 300, .error = 0},
+    {"cluster_weight",
+     GALAXY " c: {op: cluster, points: p, cell_size: 1}\n"
+     " it: {op: cluster, points: c, cell_size: 20, weight: count}",
+     0, "total_weight", TR_SUM, 300, .error = 0},
+    {"cluster_batches",
+     LATTICE " it: {op: cluster, points: p, cell_size: 0.35,"
+     "      projection: [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 10]]}",
+     0, "count", TR_LARGEST, 4 * 4 * 4, .error = 0, .memory = "96K"},
+    {"ball",
+     LATTICE " it: {op: enclosing_ball, points: p}",
+     1e-12, "radius", TR_LARGEST, LATTICE_RADIUS, .error = 1e-12},
+    {"ball_filter",
+     WIDE(300, 20) " it: {op: enclosing_ball, points: p, filter: triangle}",
+     1e-9, "count", TR_SUM, 300, .error = 0},
+    {"ball_clblast",
+     WIDE(5000, 128) " it: {op: enclosing_ball, points: p, filter: none}",
+     1e-9, "count", TR_SUM, 5000, .error = 0, .is_large = true},
+    {"ball_per",
+     LATTICE " g: {op: find_groups, points: p, distance: 1}\n"
+     " it: {op: enclosing_ball, points: g, per: group}",
+     1e-12, "radius", TR_LARGEST, LATTICE_RADIUS, .error = 1e-12},
+    {"find_groups",
+     GALAXY " it: {op: find_groups, points: p, distance: 4, min_size: 3}",
+     0, "group", TR_ROW_COUNT, 300, .error = 0},
+    {"shape_features",
+     " p: {op: make_points, shape: uniform, box: [[0, 0, 1], [1, 1, 1]], count: 130}\n"
+     " it: {op: shape_features, points: p, neighbors: 6}",
+     1e-5, "normal", TR_MEAN, 1.0 / 3, .error = 1e-6},
+    {"sph_density",
+     " p: {op: make_points, shape: grid, box: [[0, 0], [8, 8]], count: 81}\n"
+     " it: {op: sph_density, points: p, neighbors: 18}",
+     1e-5, "density", TR_LARGEST, 1, .error = 0.02},
+    {"deposit",
+     GALAXY " it: {op: deposit, points: p, resolution: 7, smoothing_length: 12, columns: mass}",
+     1e-6, "mass", TR_SUM, 300, .error = 1e-3},
+    {"kernel",
+     LATTICE " it: {op: kernel, points: p, outputs: n, source: 'n = position.x + row;'}",
+     NAN, "n", TR_MEAN, 3 + 171, .error = 1e-9},
+    {0},
+};
