@@ -2,7 +2,7 @@
 
 #include "pipeline/stages/dynamics/pbd/settings.h"
 
-extern const tr_source tr_wind_source;
+extern const tr_source tr_wind_source, tr_drag_source;
 
 tr_status tr_wind_plan(tr_stage *stage, tr_wind *wind) {
     const tr_pbd_settings *settings = stage->settings;
@@ -12,9 +12,8 @@ tr_status tr_wind_plan(tr_stage *stage, tr_wind *wind) {
     wind->air = (tr_air){
         .velocity = {(float)velocity[0], (float)velocity[1], (float)velocity[2]},
         .has_field = field != NULL,
-        .density = (float)settings->air_density,
-        .drag = (float)settings->drag,
-        .lift = (float)settings->lift,
+        .plate = {(float)settings->air_density, (float)settings->drag,
+                  .lift = (float)settings->lift},
     };
     if (!field)
         return settings->start ? TR_REJECT(stage->error, "start",
@@ -86,7 +85,9 @@ tr_status tr_wind_begin(tr_stage *stage, tr_arena *arena, const tr_model *model,
     wind->air.origin = model->origin;
     TR_TRY(list_corner_faces(stage, arena, model, partition->slots, wind));
     return tr_on_opencl(&stage->context)
-               ? tr_program_get(&stage->context, &tr_wind_source, &wind->program, TR_NO_OPTIONS)
+               ? tr_program_get(&stage->context,
+                                wind->air.has_field ? &tr_wind_source : &tr_drag_source,
+                                &wind->program, TR_NO_OPTIONS)
                : TR_OK;
 }
 
@@ -104,7 +105,12 @@ tr_status tr_wind_apply(tr_context *context, const tr_wind *wind, float length,
         return TR_OK;
     const tr_sampler *field = &wind->sampler;
     tr_air air = wind->air;
-    air.length = length;
+    air.plate.length = length;
+    if (tr_on_opencl(context) && !air.has_field)
+        return TR_LAUNCH(context, wind->program, "apply_constant_wind", particles->count,
+                         TR_VALUE(particles->count), TR_VALUE(air.plate), TR_VALUE(air.velocity),
+                         TR_IN(wind->starts), TR_IN(wind->corner_faces), TR_IN(particles->places),
+                         TR_INOUT(particles->motions));
     if (tr_on_opencl(context))
         return TR_LAUNCH(context, wind->program, "apply_wind", particles->count,
                          TR_VALUE(particles->count), TR_VALUE(air), TR_VALUE(field->grid),
