@@ -70,5 +70,6 @@ tr_status tr_layout_put(tr_layout *layout, tr_column column, tr_error *error) {
     if (index < 0)
         index = layout->column_count++;
     layout->columns[index] = column;
+    layout->mass_is_mean &= strcmp(column.name, "mass") != 0;
     return TR_OK;
 }

@@ -43,6 +43,9 @@ typedef struct {
     tr_calendar calendar;
 } tr_series;
 
+// What `gps_time` counts: seconds of the GPS week, or seconds since 1980-01-06 less 10^9.
+typedef enum { TR_GPS_TIME_UNKNOWN, TR_GPS_WEEK_TIME, TR_GPS_ADJUSTED_TIME } tr_gps_time;
+
 typedef struct {
     tr_kind kind;
     int column_count;
@@ -55,6 +58,14 @@ typedef struct {
     // "quartic", "quintic", "wendland_c2", "wendland_c4" or "wendland_c6"; or NULL if unknown.
     const char *sph_kernel;
     const struct tr_las_metadata *las_metadata; // the LAS header that the points came with; or NULL
+
+    // Ask host/core/meaning.h about these.
+    tr_gps_time gps_time;
+    bool is_geographic; // of points or a mesh, where the text of `crs` may not show it
+    bool has_own_crs;   // a stage has set or dropped `crs`, so what the file said no longer holds
+    bool
+        is_snapshot; // the rows stand for particles that have masses, whether or not those are here
+    bool mass_is_mean; // over the cells of a `cluster`; until a stage puts a new `mass`
     bool has_elements[TR_ELEMENT_KINDS];
     bool elements_are_fixed; // the same in every frame
     tr_grid grid;

@@ -1,4 +1,5 @@
 // Planning: every stage checks its inputs and gets a device, before any work starts.
+#include "host/core/meaning.h"
 #include "host/schedule/teamwork.h"
 
 static tr_status check_kind(tr_stage *stage, const tr_input *input) {
@@ -29,12 +30,8 @@ static tr_status plan_stage(tr_node *node) {
         tr_edge_access(stage->inputs[0].edge) != TR_SAMPLED)
         stage->output.series = stage->inputs[0].layout->series;
 
-    if (stage->input_count > 0 && !stage->output.crs)
-        stage->output.crs = stage->inputs[0].layout->crs;
-    if (stage->input_count > 0 && !stage->output.sph_kernel)
-        stage->output.sph_kernel = stage->inputs[0].layout->sph_kernel;
-    if (stage->input_count > 0 && !stage->output.las_metadata)
-        stage->output.las_metadata = stage->inputs[0].layout->las_metadata;
+    if (stage->input_count > 0)
+        tr_inherit_meaning(&stage->output, stage->inputs[0].layout);
 
     tr_edge *drain;
     if (!node->outputs && tr_node_role(node) != TR_SINK)

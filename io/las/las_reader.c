@@ -33,7 +33,11 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     file->layout.most_rows = (int64_t)header->count;
     file->layout.rows_are_exact = true;
     file->layout.crs = metadata->crs;
+    file->layout.is_geographic = metadata->is_geographic;
     file->layout.las_metadata = metadata;
+    if (header->point_format != 0 && header->point_format != 2)
+        file->layout.gps_time =
+            header->encoding & TR_LAS_HAS_ADJUSTED_TIME ? TR_GPS_ADJUSTED_TIME : TR_GPS_WEEK_TIME;
     cloud->run = (tr_record_array){source, header->points_offset, &cloud->schema};
     return tr_arena_format(file->arena, &file->format, file->error, "LAS 1.%d, point format %d",
                            header->minor, header->point_format);

@@ -159,6 +159,7 @@ static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *metadata) {
     const int code = is_projected ? projected : find_geo_key(keys, TR_GEO_GEOGRAPHIC);
     const int vertical = find_geo_key(keys, TR_GEO_VERTICAL);
     const bool has_code = code > 0 && code < USER_DEFINED;
+    metadata->is_geographic = !is_projected && find_geo_key(keys, TR_GEO_MODEL) == 2;
     if (!wkt && !has_code)
         wkt = find_record(metadata, "liblas", TR_LAS_WKT_ID);
     if (wkt && strchr(wkt->data, '[') && (!has_code || metadata->header.encoding & TR_LAS_HAS_WKT))

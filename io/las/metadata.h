@@ -28,7 +28,7 @@ typedef struct TR_PACKED {
 } tr_las_header;
 
 // Bits of `encoding`.
-enum { TR_LAS_HAS_WAVEFORMS = 2, TR_LAS_HAS_WKT = 16 };
+enum { TR_LAS_HAS_ADJUSTED_TIME = 1, TR_LAS_HAS_WAVEFORMS = 2, TR_LAS_HAS_WKT = 16 };
 
 // A variable-length record. On disk its length has two bytes, or eight if it is extended.
 typedef struct {
@@ -74,6 +74,7 @@ typedef struct tr_las_metadata {
     tr_las_vlr *records; // all but the extras, and those that index the points
     const tr_las_extra *extras;
     const char *crs; // or NULL
+    bool is_geographic;
 } tr_las_metadata;
 
 static inline int tr_las_header_bytes(int minor) {

@@ -17,7 +17,7 @@ include_directories(${root})
 # The parsers and what they need. Without OpenMP they run on one thread, so a run can be repeated.
 set(sources
   host/core/arena.c host/core/calendar.c host/core/error.c host/core/layout.c host/core/notes.c
-  host/core/pages.c host/core/text.c host/core/type.c
+  host/core/meaning.c host/core/pages.c host/core/text.c host/core/type.c
   io/field/units.c io/netcdf/classic.c io/input/file.c io/points/schema.c io/points/schema_unpack.c
   io/las/las_reader.c io/las/point.c io/las/metadata.c
   io/mesh/builder.c io/mesh/edit.c io/mesh/gmsh.c io/mesh/medit.c io/mesh/obj.c io/mesh/polygon.c

@@ -238,6 +238,7 @@ static tr_status find_frames(tr_hdf5_cloud *cloud) {
         memcpy(cloud->frames->period, header.period, sizeof header.period);
     cloud->file->format = header.format;
     cloud->file->layout.sph_kernel = header.kernel;
+    cloud->file->layout.is_snapshot = true;
     TR_TRY(TR_CLOUD_JOIN(cloud, *cloud->frame_groups, position, &path));
     // An empty type may have its coordinates and nothing else, which would cost the other parts
     // their columns.
