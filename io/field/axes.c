@@ -11,12 +11,12 @@ static const char *file_of(const tr_variable *variable) {
     return variable->catalog->input.path;
 }
 
-static int find_axis(const tr_field_recipe *recipe, const char *name) {
-    for (int axis = 0; axis < recipe->axis_count; axis++)
-        if (strcmp(recipe->axes[axis].name, name) == 0)
+static int find_axis(const tr_field_schema *schema, const char *name) {
+    for (int axis = 0; axis < schema->axis_count; axis++)
+        if (strcmp(schema->axes[axis].name, name) == 0)
             return axis;
     return tr_is_one_of(name, "x y z t time depth level")
-               ? tr_axis_with_role(recipe, tr_role_of_name(name))
+               ? tr_axis_with_role(schema, tr_role_of_name(name))
                : -1;
 }
 
@@ -26,54 +26,54 @@ static void fix_axis(tr_field_axis *axis, int64_t index) {
     axis->count = 1;
 }
 
-static tr_status apply_choices(tr_field_plan *plan) {
-    tr_field_recipe *recipe = plan->recipe;
-    for (int i = 0; i < plan->request->choice_count; i++) {
-        const tr_field_choice *choice = &plan->request->choices[i];
-        const int found = find_axis(recipe, choice->axis);
+static tr_status apply_selections(tr_field_plan *plan) {
+    tr_field_schema *schema = plan->schema;
+    for (int i = 0; i < plan->request->selection_count; i++) {
+        const tr_field_selection *selection = &plan->request->selections[i];
+        const int found = find_axis(schema, selection->axis);
         if (found < 0) {
             const char *names[TR_MOST_RANK];
-            for (int axis = 0; axis < recipe->axis_count; axis++)
-                names[axis] = recipe->axes[axis].name;
-            tr_error_set(plan->error, "select", "'%s' has no axis '%s'", recipe->sources[0].pattern,
-                         choice->axis);
-            tr_error_suggest(plan->error, choice->axis, names, recipe->axis_count);
+            for (int axis = 0; axis < schema->axis_count; axis++)
+                names[axis] = schema->axes[axis].name;
+            tr_error_set(plan->error, "select", "'%s' has no axis '%s'", schema->sources[0].pattern,
+                         selection->axis);
+            tr_error_suggest(plan->error, selection->axis, names, schema->axis_count);
             return TR_INVALID;
         }
-        if (choice->index >= recipe->axes[found].length)
+        if (selection->index >= schema->axes[found].length)
             return TR_REJECT(
                 plan->error, "select",
                 "'select' takes an index, not a value, and those of '%s' run from 0 to %" PRId64,
-                choice->axis, recipe->axes[found].length - 1);
-        fix_axis(&recipe->axes[found], choice->index);
+                selection->axis, schema->axes[found].length - 1);
+        fix_axis(&schema->axes[found], selection->index);
     }
     return TR_OK;
 }
 
 static int count_components(const tr_field_plan *plan) {
-    const tr_field_source *first = &plan->recipe->sources[0];
+    const tr_field_source *first = &plan->schema->sources[0];
     return plan->velocity_sources == 1
                ? (int)TR_MIN(first->first->lengths[first->component_axis], WIDEST_COLUMN)
                : plan->velocity_sources;
 }
 
 // Every axis that is left open is named in one error, with the line that settles them all.
-static tr_status require_choices(tr_field_plan *plan) {
-    tr_field_recipe *recipe = plan->recipe;
-    const tr_variable *first = recipe->sources[0].first;
+static tr_status require_selections(tr_field_plan *plan) {
+    tr_field_schema *schema = plan->schema;
+    const tr_variable *first = schema->sources[0].first;
     tr_error line = {0};
     bool is_seen[TR_ALONG_OTHER + 1] = {false};
     const char *open[TR_MOST_RANK];
     int open_count = 0;
-    for (int i = 0; i < plan->request->choice_count; i++)
-        tr_error_append(&line, "%s%s: %" PRId64, i > 0 ? ", " : "", plan->request->choices[i].axis,
-                        plan->request->choices[i].index);
+    for (int i = 0; i < plan->request->selection_count; i++)
+        tr_error_append(&line, "%s%s: %" PRId64, i > 0 ? ", " : "",
+                        plan->request->selections[i].axis, plan->request->selections[i].index);
     is_seen[TR_ALONG_OTHER] = true;
     is_seen[TR_ALONG_Z] = count_components(plan) == 2 &&
-                          tr_axis_with_role(recipe, TR_ALONG_X) >= 0 &&
-                          tr_axis_with_role(recipe, TR_ALONG_Y) >= 0;
-    for (int i = recipe->axis_count - 1; i >= 0; i--) {
-        const tr_field_axis *axis = &recipe->axes[i];
+                          tr_axis_with_role(schema, TR_ALONG_X) >= 0 &&
+                          tr_axis_with_role(schema, TR_ALONG_Y) >= 0;
+    for (int i = schema->axis_count - 1; i >= 0; i--) {
+        const tr_field_axis *axis = &schema->axes[i];
         if (axis->count == 0 && is_seen[axis->role]) {
             tr_error_append(&line, "%s%s: 0", line.message[0] ? ", " : "", axis->name);
             open[open_count++] = axis->name;
@@ -91,23 +91,23 @@ static tr_status require_choices(tr_field_plan *plan) {
         count_components(plan) == 2 ? " with 2 components" : "", line.message);
 }
 
-static void fix_short_axes(tr_field_recipe *recipe) {
+static void fix_short_axes(tr_field_schema *schema) {
     int times = 0;
-    for (int i = 0; i < recipe->axis_count; i++)
-        times += recipe->axes[i].role == TR_ALONG_TIME;
-    for (tr_field_axis *axis = recipe->axes; axis < recipe->axes + recipe->axis_count; axis++)
+    for (int i = 0; i < schema->axis_count; i++)
+        times += schema->axes[i].role == TR_ALONG_TIME;
+    for (tr_field_axis *axis = schema->axes; axis < schema->axes + schema->axis_count; axis++)
         if (axis->length == 1 && (axis->role != TR_ALONG_TIME || times-- > 1))
             fix_axis(axis, 0);
 }
 
 // A plane across x or y becomes a 2-D grid too. `absent` is the direction that it lacks, or -1.
 static tr_status order_space(tr_field_plan *plan, int *absent) {
-    tr_field_recipe *recipe = plan->recipe;
-    tr_grid *grid = &recipe->layout.grid;
-    const tr_variable *first = recipe->sources[0].first;
+    tr_field_schema *schema = plan->schema;
+    tr_grid *grid = &schema->layout.grid;
+    const tr_variable *first = schema->sources[0].first;
     *absent = -1;
     for (tr_field_role role = TR_ALONG_X; role <= TR_ALONG_Z; role++) {
-        const int axis = tr_axis_with_role(recipe, role);
+        const int axis = tr_axis_with_role(schema, role);
         if (axis < 0)
             *absent = (int)role;
         else
@@ -120,17 +120,17 @@ static tr_status order_space(tr_field_plan *plan, int *absent) {
                          first->path, file_of(first), TR_SHAPE_TEXT(first));
     if (*absent == TR_ALONG_X || *absent == TR_ALONG_Y)
         tr_say(plan->request->remarks, "the grid is 2-D, with '%s' as its x and '%s' as its y",
-               recipe->axes[plan->grid_axes[0]].name, recipe->axes[plan->grid_axes[1]].name);
+               schema->axes[plan->grid_axes[0]].name, schema->axes[plan->grid_axes[1]].name);
     return TR_OK;
 }
 
 static tr_status fit_velocity(tr_field_plan *plan, int absent) {
-    tr_field_recipe *recipe = plan->recipe;
+    tr_field_schema *schema = plan->schema;
     const int components = count_components(plan);
     if (components != 2 && components != 3)
         return TR_REJECT(plan->error, "velocity",
                          "a velocity has 2 or 3 components, and '%s' is %s; check 'axes'",
-                         recipe->sources[0].pattern, TR_SHAPE_TEXT(recipe->sources[0].first));
+                         schema->sources[0].pattern, TR_SHAPE_TEXT(schema->sources[0].first));
     if (components == 2 && plan->velocity_was_guessed && absent != TR_ALONG_Z)
         return TR_REJECT(plan->error, "velocity",
                          "the grid has no %s axis, so it is not clear which components lie in it; "
@@ -142,24 +142,24 @@ static tr_status fit_velocity(tr_field_plan *plan, int absent) {
            "the grid is 2-D, so the %s component of the velocity is left out",
            tr_axis_name(absent));
     if (plan->velocity_sources == 1) {
-        recipe->sources[0].skipped_component = absent;
+        schema->sources[0].skipped_component = absent;
         return TR_OK;
     }
     plan->velocity_sources--;
-    recipe->source_count--;
-    memmove(&recipe->sources[absent], &recipe->sources[absent + 1],
-            (size_t)(recipe->source_count - absent) * sizeof *recipe->sources);
+    schema->source_count--;
+    memmove(&schema->sources[absent], &schema->sources[absent + 1],
+            (size_t)(schema->source_count - absent) * sizeof *schema->sources);
     return TR_OK;
 }
 
-static bool has_axes(const tr_field_recipe *recipe, const tr_field_source *source,
+static bool has_axes(const tr_field_schema *schema, const tr_field_source *source,
                      const tr_field_source *model) {
-    for (int i = 0; i < recipe->axis_count; i++) {
+    for (int i = 0; i < schema->axis_count; i++) {
         const int mine = tr_stored_axis(source, i);
         const char *name = source->first->dimensions[mine];
         const char *wanted = model->first->dimensions[tr_stored_axis(model, i)];
-        if ((source->first->lengths[mine] != recipe->axes[i].length &&
-             recipe->axes[i].role != TR_ALONG_TIME) ||
+        if ((source->first->lengths[mine] != schema->axes[i].length &&
+             schema->axes[i].role != TR_ALONG_TIME) ||
             (name && wanted && strcmp(name, wanted) != 0))
             return false;
     }
@@ -181,14 +181,14 @@ static tr_status is_placed_alike(const tr_variable *a, const tr_variable *b, boo
 
 static tr_status fit_source(tr_field_plan *plan, tr_field_source *source,
                             const tr_field_source *model) {
-    const tr_field_recipe *recipe = plan->recipe;
+    const tr_field_schema *schema = plan->schema;
     const tr_variable *mine = source->first, *theirs = model->first;
-    const bool is_velocity = source - recipe->sources < plan->velocity_sources;
-    if (mine != theirs && mine->rank == recipe->axis_count + 1)
+    const bool is_velocity = source - schema->sources < plan->velocity_sources;
+    if (mine != theirs && mine->rank == schema->axis_count + 1)
         source->component_axis =
-            model->component_axis >= 0 ? model->component_axis : recipe->axis_count;
-    bool fits = mine->rank == recipe->axis_count + (source->component_axis >= 0) &&
-                has_axes(recipe, source, model);
+            model->component_axis >= 0 ? model->component_axis : schema->axis_count;
+    bool fits = mine->rank == schema->axis_count + (source->component_axis >= 0) &&
+                has_axes(schema, source, model);
     TR_TRY(is_placed_alike(mine, theirs, &fits));
     if (!fits)
         return TR_REJECT(plan->error, is_velocity ? "velocity" : "columns",
@@ -208,7 +208,7 @@ static tr_status fit_source(tr_field_plan *plan, tr_field_source *source,
                          " values at each node; check 'axes'",
                          mine->path, file_of(mine), TR_SHAPE_TEXT(mine), components);
     source->components = (int)components;
-    tr_column *column = &plan->recipe->layout.columns[source->column];
+    tr_column *column = &plan->schema->layout.columns[source->column];
     source->first_component = column->width;
     column->width += source->components - (source->skipped_component >= 0);
     column->is_vector = column->width > 1;
@@ -216,21 +216,21 @@ static tr_status fit_source(tr_field_plan *plan, tr_field_source *source,
 }
 
 tr_status tr_field_fix_axes(tr_field_plan *plan) {
-    tr_field_recipe *recipe = plan->recipe;
-    const tr_field_source model = recipe->sources[0];
+    tr_field_schema *schema = plan->schema;
+    const tr_field_source model = schema->sources[0];
     int absent;
     for (tr_field_role role = TR_ALONG_X; role <= TR_ALONG_Z; role++)
-        plan->stored_dimensions += tr_axis_with_role(recipe, role) >= 0;
-    TR_TRY(apply_choices(plan));
-    fix_short_axes(recipe);
-    const tr_status status = require_choices(plan);
+        plan->stored_dimensions += tr_axis_with_role(schema, role) >= 0;
+    TR_TRY(apply_selections(plan));
+    fix_short_axes(schema);
+    const tr_status status = require_selections(plan);
     if (status != TR_OK && plan->velocity_was_guessed && plan->request->columns.count > 0)
         tr_error_append(plan->error, "; 'velocity: none' reads only the columns");
     TR_TRY(status);
     TR_TRY(order_space(plan, &absent));
     if (plan->velocity_sources > 0)
         TR_TRY(fit_velocity(plan, absent));
-    for (int i = 0; i < recipe->source_count; i++)
-        TR_TRY(fit_source(plan, &recipe->sources[i], &model));
+    for (int i = 0; i < schema->source_count; i++)
+        TR_TRY(fit_source(plan, &schema->sources[i], &model));
     return TR_OK;
 }

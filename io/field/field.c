@@ -22,7 +22,7 @@ typedef struct {
 } open_source;
 
 struct tr_field_reader {
-    tr_field_recipe recipe;
+    tr_field_schema schema;
     tr_arena *arena;
     tr_error *error;
     open_source open[TR_MOST_SOURCES];
@@ -32,13 +32,13 @@ struct tr_field_reader {
 
 typedef struct {
     int64_t start[TR_MOST_RANK], count[TR_MOST_RANK];
-} block;
+} hyperslab;
 
-static block block_of_slice(const tr_field_recipe *recipe, const tr_field_source *source,
-                            int64_t index) {
-    block slice = {0};
-    for (int i = 0; i < recipe->axis_count; i++) {
-        const tr_field_axis *axis = &recipe->axes[i];
+static hyperslab hyperslab_of_slice(const tr_field_schema *schema, const tr_field_source *source,
+                                    int64_t index) {
+    hyperslab slice = {0};
+    for (int i = 0; i < schema->axis_count; i++) {
+        const tr_field_axis *axis = &schema->axes[i];
         slice.start[tr_stored_axis(source, i)] = axis->role == TR_ALONG_TIME ? index : axis->start;
         slice.count[tr_stored_axis(source, i)] = axis->role == TR_ALONG_TIME ? 1 : axis->count;
     }
@@ -48,7 +48,8 @@ static block block_of_slice(const tr_field_recipe *recipe, const tr_field_source
 }
 
 // Slabs end where chunks do, and hold a chunk for each thread.
-static int64_t choose_slab(const tr_field_recipe *recipe, const open_source *open, block slice) {
+static int64_t choose_slab(const tr_field_schema *schema, const open_source *open,
+                           hyperslab slice) {
     const tr_variable *variable = open->variable;
     const int64_t nodes = slice.count[open->split];
     slice.count[open->split] = 1;
@@ -61,22 +62,22 @@ static int64_t choose_slab(const tr_field_recipe *recipe, const open_source *ope
     int64_t layer = 1;
     for (int i = 0; i < variable->array->rank; i++)
         layer = tr_size_times(layer, tr_divide_up(slice.count[i], variable->array->chunk[i]));
-    const int64_t layers = TR_MAX(wanted / chunk, tr_divide_up(recipe->request->threads, layer));
+    const int64_t layers = TR_MAX(wanted / chunk, tr_divide_up(schema->request->threads, layer));
     return TR_MIN(tr_size_times(chunk, layers), nodes);
 }
 
 // Chunks that span several steps are inflated once if they can be kept, and else for every step.
-static void choose_walk(const tr_field_reader *reader, const tr_field_source *source,
-                        open_source *open, int64_t spare_bytes) {
-    const tr_field_recipe *recipe = &reader->recipe;
-    const block slice = block_of_slice(recipe, source, 0);
-    const int time_axis = tr_axis_with_role(recipe, TR_ALONG_TIME);
+static void choose_read_order(const tr_field_reader *reader, const tr_field_source *source,
+                              open_source *open, int64_t spare_bytes) {
+    const tr_field_schema *schema = &reader->schema;
+    const hyperslab slice = hyperslab_of_slice(schema, source, 0);
+    const int time_axis = tr_axis_with_role(schema, TR_ALONG_TIME);
     tr_hdf5_array *array = open->variable->array;
     int first = 0;
-    while (recipe->axes[first].role > TR_ALONG_Z)
+    while (schema->axes[first].role > TR_ALONG_Z)
         first++;
     open->split = tr_stored_axis(source, first);
-    open->slab_nodes = choose_slab(recipe, open, slice);
+    open->slab_nodes = choose_slab(schema, open, slice);
     if (!array)
         return;
     int64_t kept = 0, workspace;
@@ -86,14 +87,14 @@ static void choose_walk(const tr_field_reader *reader, const tr_field_source *so
     }
     const int64_t whole =
         tr_size_times(tr_hdf5_volume(array->rank, slice.count), array->element_bytes);
-    const int64_t wanted = tr_size_times(tr_size_plus(kept, whole), recipe->source_count);
+    const int64_t wanted = tr_size_times(tr_size_plus(kept, whole), schema->source_count);
     if (kept > 0 && wanted <= spare_bytes) {
         open->slab_nodes = slice.count[open->split];
         return;
     }
     array->walk_axis = open->split;
     if (kept > 0)
-        tr_say(recipe->request->warnings,
+        tr_say(schema->request->warnings,
                "chunks of '%s' span %lld steps, and are read again for each; about %s more of "
                "--memory would avoid that",
                source->pattern, (long long)array->chunk[tr_stored_axis(source, time_axis)],
@@ -103,7 +104,7 @@ static void choose_walk(const tr_field_reader *reader, const tr_field_source *so
 // Planning passes a `spare_bytes` of -1, to learn the least that reading can do with.
 static tr_status open_step(tr_field_reader *reader, int index, const tr_field_step *step,
                            int64_t spare_bytes) {
-    const tr_field_source *source = &reader->recipe.sources[index];
+    const tr_field_source *source = &reader->schema.sources[index];
     open_source *open = &reader->open[index];
     const tr_field_step *held = open->step;
     const char *path;
@@ -113,19 +114,19 @@ static tr_status open_step(tr_field_reader *reader, int index, const tr_field_st
     tr_arena_clear(open->variable_arena);
     if (!held || held->file != step->file) {
         tr_arena_clear(open->file_arena);
-        TR_TRY(tr_field_open_file(reader->recipe.request, step->file, TR_FOR_VALUES,
+        TR_TRY(tr_field_open_file(reader->schema.request, step->file, TR_FOR_VALUES,
                                   open->file_arena, &open->catalog, reader->error));
     }
     TR_TRY(
         tr_field_path(open->variable_arena, source->pattern, step->member, &path, reader->error));
     TR_TRY(tr_variable_open(open->catalog, open->variable_arena, path, &open->variable));
-    if (open->variable->rank != reader->recipe.axis_count + (source->component_axis >= 0))
+    if (open->variable->rank != reader->schema.axis_count + (source->component_axis >= 0))
         return TR_FAIL(reader->error, TR_FAILED, "'%s' in %s has changed since the run began", path,
                        open->catalog->input.path);
     if (open->variable->array)
         TR_TRY(tr_hdf5_check_array(&open->catalog->input, open->variable->array));
     TR_TRY(tr_packing_read(open->variable, &open->packing));
-    choose_walk(reader, source, open, spare_bytes);
+    choose_read_order(reader, source, open, spare_bytes);
     open->step = step;
     return TR_OK;
 }
@@ -134,30 +135,30 @@ static tr_status open_step(tr_field_reader *reader, int index, const tr_field_st
 typedef struct {
     int64_t count[4], from_step[4], to_step[4];
     int64_t to; // where the first value goes
-} placement;
+} strided_copy;
 
-static placement place(const tr_field_recipe *recipe, const tr_field_source *source, int rank,
-                       const block *slab) {
-    placement moves = {{1, 1, 1, source->components}, {0}, {0}, source->first_component};
-    int64_t steps[TR_MOST_RANK] = {0}, to_step = recipe->layout.columns[source->column].width;
+static strided_copy plan_copy(const tr_field_schema *schema, const tr_field_source *source,
+                              int rank, const hyperslab *slab) {
+    strided_copy copy = {{1, 1, 1, source->components}, {0}, {0}, source->first_component};
+    int64_t steps[TR_MOST_RANK] = {0}, to_step = schema->layout.columns[source->column].width;
     for (int64_t i = rank - 1, step = 1; i >= 0; step *= slab->count[i--])
         steps[i] = step;
     if (source->component_axis >= 0)
-        moves.from_step[3] = steps[source->component_axis];
+        copy.from_step[3] = steps[source->component_axis];
     for (int role = TR_ALONG_X, direction = 0; role <= TR_ALONG_Z; role++) {
-        const int found = tr_axis_with_role(recipe, (tr_field_role)role);
+        const int found = tr_axis_with_role(schema, (tr_field_role)role);
         if (found < 0)
             continue;
-        const tr_field_axis *axis = &recipe->axes[found];
+        const tr_field_axis *axis = &schema->axes[found];
         const int stored = tr_stored_axis(source, found);
         const int64_t first = slab->start[stored] - axis->start;
-        moves.count[direction] = slab->count[stored];
-        moves.from_step[direction] = steps[stored];
-        moves.to_step[direction++] = axis->is_reversed ? -to_step : to_step;
-        moves.to += (axis->is_reversed ? axis->count - 1 - first : first) * to_step;
+        copy.count[direction] = slab->count[stored];
+        copy.from_step[direction] = steps[stored];
+        copy.to_step[direction++] = axis->is_reversed ? -to_step : to_step;
+        copy.to += (axis->is_reversed ? axis->count - 1 - first : first) * to_step;
         to_step *= axis->count;
     }
-    return moves;
+    return copy;
 }
 
 typedef struct {
@@ -165,10 +166,10 @@ typedef struct {
     void *to;
     int64_t count, from_step, to_step;
     double factor;
-} line;
+} strided_run;
 
 static inline __attribute__((always_inline)) void
-unpack_as(tr_type stored, tr_type type, bool is_plain, tr_packing packing, line run) {
+unpack_as(tr_type stored, tr_type type, bool is_plain, tr_packing packing, strided_run run) {
     for (int64_t i = 0; i < run.count; i++) {
         double value = tr_type_load(stored, run.from, i * run.from_step);
         value = is_plain ? value : tr_unpack(&packing, value) * run.factor;
@@ -180,7 +181,7 @@ unpack_as(tr_type stored, tr_type type, bool is_plain, tr_packing packing, line 
 }
 
 // The common cases get loops of their own, with constants in them.
-static void unpack_line(const tr_packing *packing, bool is_plain, tr_type type, line run) {
+static void unpack_run(const tr_packing *packing, bool is_plain, tr_type type, strided_run run) {
     const tr_type stored = packing->stored;
     if (stored == TR_FLOAT32 && type == TR_FLOAT32 && is_plain)
         unpack_as(TR_FLOAT32, TR_FLOAT32, true, *packing, run);
@@ -199,93 +200,95 @@ static bool is_unchanged(const tr_field_source *source, const open_source *open)
            source->factors[1] == 1 && source->factors[2] == 1;
 }
 
-static void unpack_slab(const tr_field_reader *reader, int index, const placement *moves,
+static void unpack_slab(const tr_field_reader *reader, int index, const strided_copy *copy,
                         char *column) {
-    const tr_field_source *source = &reader->recipe.sources[index];
+    const tr_field_source *source = &reader->schema.sources[index];
     const open_source *open = &reader->open[index];
-    const tr_type type = reader->recipe.layout.columns[source->column].type;
+    const tr_type type = reader->schema.layout.columns[source->column].type;
     const int from_size = tr_type_size(open->packing.stored), to_size = tr_type_size(type);
     const bool is_plain = is_unchanged(source, open);
-    const int64_t lines = moves->count[1] * moves->count[2];
-#pragma omp parallel for num_threads(                                                              \
-    reader->recipe.request->threads) if (lines * moves->count[0] > FEWEST_SHARED_VALUES)
+    const int64_t lines = copy->count[1] * copy->count[2];
+#pragma omp parallel for num_threads(reader->schema.request->threads) if (lines * copy->count[0] > \
+                                                                          FEWEST_SHARED_VALUES)
     for (int64_t i = 0; i < lines; i++) {
-        const int64_t y = i % moves->count[1], z = i / moves->count[1];
-        const int64_t from = y * moves->from_step[1] + z * moves->from_step[2];
-        const int64_t to = moves->to + y * moves->to_step[1] + z * moves->to_step[2];
+        const int64_t y = i % copy->count[1], z = i / copy->count[1];
+        const int64_t from = y * copy->from_step[1] + z * copy->from_step[2];
+        const int64_t to = copy->to + y * copy->to_step[1] + z * copy->to_step[2];
         for (int stored = 0, kept = 0; stored < source->components; stored++) {
             if (stored == source->skipped_component)
                 continue;
-            unpack_line(&open->packing, is_plain, type,
-                        (line){reader->slab + (from + stored * moves->from_step[3]) * from_size,
-                               column + (to + kept) * to_size, moves->count[0], moves->from_step[0],
-                               moves->to_step[0], kept < 3 ? source->factors[kept] : 1});
+            unpack_run(
+                &open->packing, is_plain, type,
+                (strided_run){reader->slab + (from + stored * copy->from_step[3]) * from_size,
+                              column + (to + kept) * to_size, copy->count[0], copy->from_step[0],
+                              copy->to_step[0], kept < 3 ? source->factors[kept] : 1});
             kept++;
         }
     }
 }
 
 // Whether the stored bytes are just what the column should hold.
-static bool is_in_place(const tr_field_reader *reader, int index, const placement *moves) {
-    const tr_field_source *source = &reader->recipe.sources[index];
-    const tr_column *column = &reader->recipe.layout.columns[source->column];
+static bool is_in_place(const tr_field_reader *reader, int index, const strided_copy *copy) {
+    const tr_field_source *source = &reader->schema.sources[index];
+    const tr_column *column = &reader->schema.layout.columns[source->column];
     bool is_same = reader->open[index].packing.stored == column->type &&
                    is_unchanged(source, &reader->open[index]) &&
                    source->components == column->width &&
-                   (column->width == 1 || moves->from_step[3] == 1);
+                   (column->width == 1 || copy->from_step[3] == 1);
     for (int direction = 0; direction < 3; direction++)
-        is_same &= moves->from_step[direction] == moves->to_step[direction];
+        is_same &= copy->from_step[direction] == copy->to_step[direction];
     return is_same;
 }
 
-static tr_status read_slab(tr_field_reader *reader, int index, const block *slab, char *column) {
+static tr_status read_slab(tr_field_reader *reader, int index, const hyperslab *slab,
+                           char *column) {
     const tr_variable *variable = reader->open[index].variable;
     const tr_catalog_format *format = variable->catalog->format;
-    const placement moves =
-        place(&reader->recipe, &reader->recipe.sources[index], variable->rank, slab);
+    const strided_copy copy =
+        plan_copy(&reader->schema, &reader->schema.sources[index], variable->rank, slab);
     const int size = tr_type_size(variable->type);
-    if (is_in_place(reader, index, &moves))
-        return format->read(variable, slab->start, slab->count, column + moves.to * size);
+    if (is_in_place(reader, index, &copy))
+        return format->read(variable, slab->start, slab->count, column + copy.to * size);
     const int64_t bytes = tr_size_times(tr_hdf5_volume(variable->rank, slab->count), size);
     if (bytes > reader->slab_bytes) {
         TR_TRY(TR_RESIZE(reader->arena, reader->slab, bytes, reader->error));
         reader->slab_bytes = bytes;
     }
     TR_TRY(format->read(variable, slab->start, slab->count, reader->slab));
-    unpack_slab(reader, index, &moves, column);
+    unpack_slab(reader, index, &copy, column);
     return TR_OK;
 }
 
 tr_status tr_field_read(tr_field_reader *reader, int64_t frame, void *const *columns,
                         int64_t spare_bytes) {
-    const tr_field_recipe *recipe = &reader->recipe;
-    for (int i = 0; i < recipe->source_count; i++) {
-        const tr_field_source *source = &recipe->sources[i];
+    const tr_field_schema *schema = &reader->schema;
+    for (int i = 0; i < schema->source_count; i++) {
+        const tr_field_source *source = &schema->sources[i];
         const open_source *open = &reader->open[i];
         TR_TRY(open_step(reader, i, &source->steps[frame], spare_bytes));
-        block slab = block_of_slice(recipe, source, source->steps[frame].index);
+        hyperslab slab = hyperslab_of_slice(schema, source, source->steps[frame].index);
         int64_t *start = &slab.start[open->split], *count = &slab.count[open->split];
         const bool is_whole = open->slab_nodes == *count;
         for (const int64_t end = *start + *count; *start < end; *start += *count) {
             if (!is_whole)
                 *count = TR_MIN(open->slab_nodes - *start % open->slab_nodes, end - *start);
             TR_TRY(read_slab(reader, i, &slab, columns[source->column]));
-            TR_TRY(tr_field_poll(recipe->request));
+            TR_TRY(tr_field_poll(schema->request));
         }
     }
     return TR_OK;
 }
 
 static tr_status measure(tr_field_reader *reader) {
-    const tr_field_recipe *recipe = &reader->recipe;
+    const tr_field_schema *schema = &reader->schema;
     int64_t largest_slab = 0;
-    for (int i = 0; i < recipe->source_count; i++) {
+    for (int i = 0; i < schema->source_count; i++) {
         open_source *open = &reader->open[i];
         TR_TRY(tr_arena_nest(reader->arena, &open->file_arena, reader->error));
         TR_TRY(tr_arena_nest(reader->arena, &open->variable_arena, reader->error));
-        TR_TRY(open_step(reader, i, &recipe->sources[i].steps[0], -1));
+        TR_TRY(open_step(reader, i, &schema->sources[i].steps[0], -1));
         const tr_variable *variable = open->variable;
-        block slab = block_of_slice(recipe, &recipe->sources[i], 0);
+        hyperslab slab = hyperslab_of_slice(schema, &schema->sources[i], 0);
         int64_t kept, workspace = 0;
         slab.count[open->split] = open->slab_nodes;
         const int64_t bytes =
@@ -302,11 +305,11 @@ static tr_status measure(tr_field_reader *reader) {
     return TR_OK;
 }
 
-static tr_status make_recipe(tr_field_recipe *recipe, tr_arena *arena, tr_error *error) {
+static tr_status make_schema(tr_field_schema *schema, tr_arena *arena, tr_error *error) {
     TR_SCOPED tr_arena scratch = {0};
-    tr_field_plan plan = {.request = recipe->request, recipe, arena, &scratch, error};
-    recipe->layout.kind = TR_FIELD;
-    TR_TRY(tr_field_make_survey(&plan));
+    tr_field_plan plan = {.request = schema->request, schema, arena, &scratch, error};
+    schema->layout.kind = TR_FIELD;
+    TR_TRY(tr_field_list_variables(&plan));
     TR_TRY(tr_field_choose_sources(&plan));
     TR_TRY(tr_field_assign_roles(&plan));
     TR_TRY(tr_field_fix_axes(&plan));
@@ -314,9 +317,9 @@ static tr_status make_recipe(tr_field_recipe *recipe, tr_arena *arena, tr_error 
     TR_TRY(tr_field_list_steps(&plan));
     if (plan.request->advice)
         plan.request->advice->is_evident =
-            recipe->axes[plan.grid_axes[0]].values ||
-            (plan.velocity_sources > 1 && recipe->layout.grid.nodes[0] > 3) ||
-            (plan.velocity_sources == 1 && recipe->layout.grid.dimensions == 3);
+            schema->axes[plan.grid_axes[0]].values ||
+            (plan.velocity_sources > 1 && schema->layout.grid.nodes[0] > 3) ||
+            (plan.velocity_sources == 1 && schema->layout.grid.dimensions == 3);
     return tr_field_convert_speeds(&plan);
 }
 
@@ -324,11 +327,11 @@ tr_status tr_field_open(const tr_field_request *request, tr_arena *arena, tr_lay
                         tr_field_reader **opened, tr_error *error) {
     tr_field_reader *reader;
     TR_TRY(TR_ALLOCATE(arena, reader, 1, error));
-    reader->recipe.request = request;
+    reader->schema.request = request;
     reader->arena = arena;
     reader->error = error;
-    TR_TRY(make_recipe(&reader->recipe, arena, error));
-    *layout = reader->recipe.layout;
+    TR_TRY(make_schema(&reader->schema, arena, error));
+    *layout = reader->schema.layout;
     *opened = reader;
     return measure(reader);
 }

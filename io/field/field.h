@@ -11,16 +11,17 @@
 typedef struct {
     const char *axis;
     int64_t index;
-} tr_field_choice;
+} tr_field_selection;
 
-enum { TR_MOST_MENDS = 16 };
+enum { TR_MOST_SUGGESTIONS = 16 };
 
 // What tr_field_open learns that lets a program choose settings as a user would.
 typedef struct {
     const char *key; // after a failure that a setting would mend; else NULL
-    int mend_count;
-    tr_texts mends[TR_MOST_MENDS]; // values for it; for `select`, the axes that need an index
-    bool is_evident;               // the data could not just as well be a table of points
+    int suggestion_count;
+    tr_texts suggestions[TR_MOST_SUGGESTIONS]; // values for it; for `select`, the axes that need an
+                                               // index
+    bool is_evident; // the data could not just as well be a table of points
 } tr_field_advice;
 
 // What the user asked for; zero leaves a matter to the files. A wrong entry is blamed with
@@ -34,8 +35,8 @@ typedef struct {
     const char *const *column_names; // one for each of `columns`, or NULL
 
     tr_texts axes, coordinates;
-    int choice_count;
-    const tr_field_choice *choices;
+    int selection_count;
+    const tr_field_selection *selections;
     int origin_count, spacing_count;
     const double *origin, *spacing;
     bool sets_geographic, is_geographic;

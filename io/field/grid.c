@@ -12,7 +12,7 @@ enum { MOST_NODES_ON_AXIS = 1 << 24 };
 #define SAME_NODE 0.01 // of a spacing; float32 longitudes are no closer than this on fine grids
 
 static tr_field_axis *axis_of(const tr_field_plan *plan, int direction) {
-    return &plan->recipe->axes[plan->grid_axes[direction]];
+    return &plan->schema->axes[plan->grid_axes[direction]];
 }
 
 // What `origin` or `spacing` says of an axis. Three numbers are x, y and z, even for a plane.
@@ -23,7 +23,7 @@ static double number_for(const tr_field_plan *plan, int direction, const double 
 
 static tr_status check_counts(tr_field_plan *plan) {
     const tr_field_request *request = plan->request;
-    const int dimensions = plan->recipe->layout.grid.dimensions;
+    const int dimensions = plan->schema->layout.grid.dimensions;
     const struct {
         const char *key;
         int count, fewest, most;
@@ -40,13 +40,13 @@ static tr_status check_counts(tr_field_plan *plan) {
     return TR_OK;
 }
 
-static bool is_named_for_the_globe(const tr_variable *variable) {
+static bool is_named_lon_or_lat(const tr_variable *variable) {
     return strcasestr(variable->name, "lon") || strcasestr(variable->name, "lat");
 }
 
 // A grid is curvilinear if its only coordinates vary along several axes.
 static tr_status refuse_curvilinear(tr_field_plan *plan, const tr_field_axis *axis) {
-    const tr_variable *first = plan->recipe->sources[0].first;
+    const tr_variable *first = plan->schema->sources[0].first;
     for (int i = 0; i < plan->entry_count && !plan->result_group; i++) {
         const tr_variable *each = plan->entries[i].variable;
         tr_field_role role = TR_ALONG_UNKNOWN;
@@ -54,7 +54,7 @@ static tr_status refuse_curvilinear(tr_field_plan *plan, const tr_field_axis *ax
             TR_TRY(tr_role_of_variable(each, &role));
         // Meshes of x and y may only repeat their own 1-D coordinates.
         if (axis->values && tr_unit_parse(each->units).kind != TR_ANGLE &&
-            !is_named_for_the_globe(each))
+            !is_named_lon_or_lat(each))
             continue;
         if (role <= TR_ALONG_Y && axis->role <= TR_ALONG_Y)
             return TR_FAIL(
@@ -74,17 +74,17 @@ static bool may_be_nominal(const tr_field_plan *plan, int direction) {
     if (plan->request->coordinates.count > 0 || plan->request->axis_units[direction] ||
         plan->request->sets_geographic ||
         tr_unit_parse(plan->axis_units[direction]).kind != TR_NO_UNIT ||
-        is_named_for_the_globe(axis->coordinates))
+        is_named_lon_or_lat(axis->coordinates))
         return false;
     bool counts_nodes = true;
     for (int64_t i = 1; i < axis->length; i++)
         counts_nodes &= axis->values[i] == axis->values[i - 1] + 1;
-    return counts_nodes || tr_unit_parse(plan->recipe->sources[0].first->units).per_seconds > 0;
+    return counts_nodes || tr_unit_parse(plan->schema->sources[0].first->units).per_seconds > 0;
 }
 
 static tr_status read_coordinates(tr_field_plan *plan, int direction, double *nodes) {
     tr_field_axis *axis = axis_of(plan, direction);
-    const tr_variable *from = axis->coordinates, *first = plan->recipe->sources[0].first;
+    const tr_variable *from = axis->coordinates, *first = plan->schema->sources[0].first;
     const char *terms, *positive;
     double *values;
     if (tr_line_length(from) != axis->length)
@@ -141,7 +141,7 @@ static tr_status place_nodes(tr_field_plan *plan, int direction, double *nodes) 
             ? number_for(plan, direction, request->spacing, request->spacing_count)
             : 1;
     if (request->spacing_count == 0) {
-        const bool has_units = tr_unit_parse(plan->recipe->sources[0].first->units).per_seconds > 0;
+        const bool has_units = tr_unit_parse(plan->schema->sources[0].first->units).per_seconds > 0;
         TR_TRY(refuse_curvilinear(plan, axis));
         tr_say(has_units ? request->warnings : request->remarks,
                "found no coordinates, so nodes are 1 apart; 'origin' and 'spacing' place them");
@@ -205,7 +205,7 @@ static tr_status make_ascending(tr_field_plan *plan, tr_field_axis *axis, double
 
 // Nodes that repeat the first ones, a period on, are not read.
 static tr_status wrap(tr_field_plan *plan, int direction, const double *nodes) {
-    tr_grid *grid = &plan->recipe->layout.grid;
+    tr_grid *grid = &plan->schema->layout.grid;
     tr_field_axis *axis = axis_of(plan, direction);
     const int64_t last = axis->length - 1;
     const double span = nodes[last] - nodes[0], spacing = span / (double)last;
@@ -233,7 +233,7 @@ static tr_status wrap(tr_field_plan *plan, int direction, const double *nodes) {
 }
 
 static tr_status read_coordinate_system(tr_field_plan *plan) {
-    const tr_variable *first = plan->recipe->sources[0].first;
+    const tr_variable *first = plan->schema->sources[0].first;
     const char *mapping, *text;
     TR_TRY(tr_catalog_text(first->catalog, plan->scratch, first->path, "grid_mapping", &mapping));
     if (!plan->result_group && !mapping[0])
@@ -241,12 +241,12 @@ static tr_status read_coordinate_system(tr_field_plan *plan) {
     TR_TRY(tr_catalog_text(first->catalog, plan->arena,
                            plan->result_group ? plan->result_group : mapping,
                            plan->result_group ? "crs" : "crs_wkt", &text));
-    plan->recipe->layout.crs = text[0] ? text : NULL;
+    plan->schema->layout.crs = text[0] ? text : NULL;
     return TR_OK;
 }
 
 static tr_status finish_axis(tr_field_plan *plan, int direction, double *nodes) {
-    const tr_grid *grid = &plan->recipe->layout.grid;
+    const tr_grid *grid = &plan->schema->layout.grid;
     tr_field_axis *axis = axis_of(plan, direction);
     if (grid->is_geographic && direction == 0)
         unwrap_longitudes(nodes, axis->length);
@@ -271,9 +271,9 @@ static tr_status finish_axis(tr_field_plan *plan, int direction, double *nodes) 
 }
 
 tr_status tr_field_make_grid(tr_field_plan *plan) {
-    tr_layout *layout = &plan->recipe->layout;
+    tr_layout *layout = &plan->schema->layout;
     tr_grid *grid = &layout->grid;
-    const tr_variable *first = plan->recipe->sources[0].first;
+    const tr_variable *first = plan->schema->sources[0].first;
     double *nodes[3] = {0};
     TR_TRY(check_counts(plan));
     for (int i = 0; i < grid->dimensions; i++) {

@@ -14,7 +14,7 @@ typedef struct {
 } candidates;
 
 // What tells the names of a vector's components apart.
-static const char *const markers[][3] = {
+static const char *const component_labels[][3] = {
     {"eastward", "northward", "upward"},
     {"east", "north", "up"},
     {"zonal", "meridional", "vertical"},
@@ -34,7 +34,7 @@ bool tr_field_is_array_in(const tr_field_entry *entry, const char *group) {
 }
 
 // The last name in a pattern that is neither the wildcard nor a bare axis: "vel" of "vel/x".
-static const char *telling_name(const char *pattern, char name[64]) {
+static const char *quantity_name(const char *pattern, char name[64]) {
     name[0] = '\0';
     for (size_t length; *pattern; pattern += length + (pattern[length] == '/')) {
         length = strcspn(pattern, "/");
@@ -52,7 +52,7 @@ static const char *telling_name(const char *pattern, char name[64]) {
 
 static bool may_be_speed(const tr_field_entry *entry) {
     const tr_unit unit = tr_unit_parse(entry->variable->units);
-    const char *name = telling_name(entry->pattern, (char[64]){0});
+    const char *name = quantity_name(entry->pattern, (char[64]){0});
     if (unit.kind == TR_LENGTH && unit.per_seconds > 0)
         return true;
     if (tr_is_one_of(name, "u v ux vx uv uvw uu uo ua uwnd flow"))
@@ -76,14 +76,16 @@ static const tr_field_entry *find_partner(const tr_field_plan *plan, const tr_fi
 
 static tr_field_vector find_components(const tr_field_plan *plan, const tr_field_entry *entry) {
     const char *pattern = entry->pattern;
-    for (int i = 0; i < TR_COUNT(markers); i++) {
-        const size_t length = strlen(markers[i][0]);
-        for (const char *at = pattern; (at = strstr(at, markers[i][0])); at++) {
+    for (int i = 0; i < TR_COUNT(component_labels); i++) {
+        const size_t length = strlen(component_labels[i][0]);
+        for (const char *at = pattern; (at = strstr(at, component_labels[i][0])); at++) {
             const size_t offset = (size_t)(at - pattern);
             const bool is_within_number = isdigit((unsigned char)*at) &&
                                           (at[1] || (offset > 0 && isdigit((unsigned char)at[-1])));
-            const tr_field_entry *y = find_partner(plan, entry, offset, length, markers[i][1]);
-            const tr_field_entry *z = find_partner(plan, entry, offset, length, markers[i][2]);
+            const tr_field_entry *y =
+                find_partner(plan, entry, offset, length, component_labels[i][1]);
+            const tr_field_entry *z =
+                find_partner(plan, entry, offset, length, component_labels[i][2]);
             if (y && !is_within_number)
                 return (tr_field_vector){z ? 3 : 2, {entry, y, z}};
         }
@@ -125,7 +127,7 @@ static void find_candidates(const tr_field_plan *plan, candidates *found) {
     }
 }
 
-// Ocean models' names that differ in more than one place, or by no marker.
+// Ocean models' names that differ in more than one place, or by no label.
 static void find_known_pairs(const tr_field_plan *plan, candidates *found) {
     static const char *const pairs[][2] = {
         {"u_eastward", "v_northward"}, {"vozocrtx", "vomecrty"}, {"EVEL", "NVEL"}};

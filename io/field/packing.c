@@ -20,20 +20,20 @@ static double as_stored(const tr_variable *variable, const tr_packing *packing, 
     return value;
 }
 
-static void read_markers(const tr_variable *variable, tr_packing *packing) {
+static void read_missing_values(const tr_variable *variable, tr_packing *packing) {
     static const char *const fill_names[] = {"_FillValue", "fill_value", "FillValue", "_fillvalue",
                                              "MissingValue"};
-    double *markers = packing->markers;
-    for (int i = 0; i < TR_MOST_MARKERS; i++)
-        markers[i] = NAN;
+    double *missing_values = packing->missing_values;
+    for (int i = 0; i < TR_MOST_MISSING_VALUES; i++)
+        missing_values[i] = NAN;
     int found = 0;
     for (int i = 0; i < TR_COUNT(fill_names) && !found; i++)
-        found = get(variable, fill_names[i], markers, 1, NULL);
+        found = get(variable, fill_names[i], missing_values, 1, NULL);
     if (!found)
-        markers[0] = variable->default_fill;
-    get(variable, "missing_value", markers + 1, TR_MOST_MARKERS - 1, NULL);
-    for (int i = 0; i < TR_MOST_MARKERS; i++)
-        markers[i] = as_stored(variable, packing, markers[i]);
+        missing_values[0] = variable->default_fill;
+    get(variable, "missing_value", missing_values + 1, TR_MOST_MISSING_VALUES - 1, NULL);
+    for (int i = 0; i < TR_MOST_MISSING_VALUES; i++)
+        missing_values[i] = as_stored(variable, packing, missing_values[i]);
 }
 
 static void read_range(const tr_variable *variable, tr_packing *packing) {
@@ -77,7 +77,7 @@ tr_status tr_packing_read(const tr_variable *variable, tr_packing *packing) {
         fits_float32 && (!is_scaled || (scale_type != TR_FLOAT64 && offset_type != TR_FLOAT64))
             ? TR_FLOAT32
             : TR_FLOAT64;
-    read_markers(variable, packing);
+    read_missing_values(variable, packing);
     read_range(variable, packing);
     return TR_OK;
 }
@@ -85,8 +85,8 @@ tr_status tr_packing_read(const tr_variable *variable, tr_packing *packing) {
 bool tr_packing_is_plain(const tr_packing *packing) {
     bool is_plain = packing->scale == 1 && packing->offset == 0 && packing->least == -INFINITY &&
                     packing->most == INFINITY;
-    for (int i = 0; i < TR_MOST_MARKERS; i++)
-        is_plain &= isnan(packing->markers[i]) != 0;
+    for (int i = 0; i < TR_MOST_MISSING_VALUES; i++)
+        is_plain &= isnan(packing->missing_values[i]) != 0;
     return is_plain;
 }
 

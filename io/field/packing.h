@@ -1,17 +1,19 @@
-// From stored numbers to values, by the CF attributes for packing and for missing data.
+// From stored numbers to values, by the attributes for packing and for missing data of the CF
+// conventions (Eaton et al.), sections 8.1 and 2.5.1.
 #pragma once
 
 #include <math.h>
 
 #include "io/input/catalog.h"
 
-enum { TR_MOST_MARKERS = 4 };
+enum { TR_MOST_MISSING_VALUES = 4 };
 
 typedef struct {
     tr_type stored, unpacked; // `unpacked` is float32 or float64
     double scale, offset;
-    double markers[TR_MOST_MARKERS]; // stored numbers that mean "missing"; NaN where unused
-    double least, most;              // stored numbers outside these are missing too
+    double missing_values[TR_MOST_MISSING_VALUES]; // stored numbers that mean "missing"; NaN where
+                                                   // unused
+    double least, most;                            // stored numbers outside these are missing too
 } tr_packing;
 
 tr_status tr_packing_read(const tr_variable *variable, tr_packing *packing);
@@ -21,8 +23,8 @@ bool tr_packing_is_plain(const tr_packing *packing);
 
 static inline double tr_unpack(const tr_packing *packing, double stored) {
     bool is_missing = (stored < packing->least) | (stored > packing->most);
-    for (int i = 0; i < TR_MOST_MARKERS; i++)
-        is_missing |= stored == packing->markers[i];
+    for (int i = 0; i < TR_MOST_MISSING_VALUES; i++)
+        is_missing |= stored == packing->missing_values[i];
     return is_missing ? NAN : stored * packing->scale + packing->offset;
 }
 

@@ -64,12 +64,12 @@ typedef struct {
     int axis_count, source_count;
     tr_field_axis axes[TR_MOST_RANK];
     tr_field_source sources[TR_MOST_SOURCES];
-} tr_field_recipe;
+} tr_field_schema;
 
 typedef struct {
     const tr_field_request *request;
-    tr_field_recipe *recipe;
-    tr_arena *arena, *scratch; // for the recipe, and for all else
+    tr_field_schema *schema;
+    tr_arena *arena, *scratch; // for the schema, and for all else
     tr_error *error;
 
     int catalog_count, entry_count;
@@ -87,7 +87,7 @@ typedef struct {
 } tr_field_plan;
 
 // In the order in which they run; each is in the file of its last word.
-tr_status tr_field_make_survey(tr_field_plan *plan);
+tr_status tr_field_list_variables(tr_field_plan *plan);
 tr_status tr_field_choose_sources(tr_field_plan *plan);
 tr_status tr_field_assign_roles(tr_field_plan *plan);
 tr_status tr_field_fix_axes(tr_field_plan *plan);
@@ -95,7 +95,7 @@ tr_status tr_field_make_grid(tr_field_plan *plan);
 tr_status tr_field_list_steps(tr_field_plan *plan);
 tr_status tr_field_convert_speeds(tr_field_plan *plan);
 
-// survey.c
+// variables.c
 
 tr_status tr_field_open_file(const tr_field_request *request, int file, tr_catalog_use use,
                              tr_arena *arena, tr_catalog **catalog, tr_error *error);
@@ -159,15 +159,15 @@ static inline int64_t tr_line_length(const tr_variable *variable) {
     return variable->rank == 1 ? lengths[0] : -1;
 }
 
-// Where an axis of the recipe is in a source's variable.
+// Where an axis of the schema is in a source's variable.
 static inline int tr_stored_axis(const tr_field_source *source, int axis) {
     return axis + (source->component_axis >= 0 && axis >= source->component_axis);
 }
 
-// The recipe's axis that has a role, or -1.
-static inline int tr_axis_with_role(const tr_field_recipe *recipe, tr_field_role role) {
-    for (int axis = 0; axis < recipe->axis_count; axis++)
-        if (recipe->axes[axis].role == role)
+// The schema's axis that has a role, or -1.
+static inline int tr_axis_with_role(const tr_field_schema *schema, tr_field_role role) {
+    for (int axis = 0; axis < schema->axis_count; axis++)
+        if (schema->axes[axis].role == role)
             return axis;
     return -1;
 }

@@ -11,16 +11,16 @@ typedef struct {
     int rank;
     tr_field_axis axes[TR_MOST_RANK];             // that of the components among them
     const tr_variable *nearby[TR_ALONG_TIME + 1]; // 1-D variables that are named like coordinates
-} reading;
+} axis_inference;
 
-static int find_role(const reading *of, tr_field_role role) {
+static int find_role(const axis_inference *of, tr_field_role role) {
     for (int axis = 0; axis < of->rank; axis++)
         if (of->axes[axis].role == role)
             return axis;
     return -1;
 }
 
-static int count_role(const reading *of, tr_field_role role) {
+static int count_role(const axis_inference *of, tr_field_role role) {
     int count = 0;
     for (int axis = 0; axis < of->rank; axis++)
         count += of->axes[axis].role == role;
@@ -29,15 +29,16 @@ static int count_role(const reading *of, tr_field_role role) {
 
 // How well placed a 1-D variable is to be the coordinates of another; 0 if it is not.
 static int closeness(const tr_variable *coordinates, const tr_variable *of) {
-    static const char *const homes[] = {"grid", "mesh", "coord", "axes", "scales", "geometry"};
+    static const char *const coordinate_groups[] = {"grid", "mesh",   "coord",
+                                                    "axes", "scales", "geometry"};
     const size_t group = (size_t)(coordinates->name - coordinates->path);
     if (coordinates->catalog != of->catalog || tr_line_length(coordinates) < 0)
         return 0;
     if (strncmp(coordinates->path, of->path, group) == 0)
         return 2 + (int)group;
-    for (int i = 0; i < TR_COUNT(homes); i++)
-        if (strcasestr(coordinates->path, homes[i]) &&
-            strcasestr(coordinates->path, homes[i]) < coordinates->name)
+    for (int i = 0; i < TR_COUNT(coordinate_groups); i++)
+        if (strcasestr(coordinates->path, coordinate_groups[i]) &&
+            strcasestr(coordinates->path, coordinate_groups[i]) < coordinates->name)
             return 1;
     return 0;
 }
@@ -49,7 +50,7 @@ static void keep_closer(const tr_variable **kept, const tr_variable *other, cons
 
 // Coordinates that the file ties to a dimension: a scale, a variable of its name, or else one
 // along it that says what it is.
-static tr_status find_coordinates(reading *of, int index) {
+static tr_status find_coordinates(axis_inference *of, int index) {
     tr_field_plan *plan = of->plan;
     tr_field_axis *axis = &of->axes[index];
     const tr_variable *along[TR_ALONG_UNKNOWN + 1] = {0};
@@ -84,7 +85,7 @@ static tr_status find_coordinates(reading *of, int index) {
     return TR_OK;
 }
 
-static tr_status read_metadata(reading *of) {
+static tr_status read_metadata(axis_inference *of) {
     for (int i = 0; i < of->rank; i++) {
         tr_field_axis *axis = &of->axes[i];
         *axis = (tr_field_axis){
@@ -108,19 +109,19 @@ static tr_status read_metadata(reading *of) {
     return TR_OK;
 }
 
-static tr_status reject_with_axes(const reading *of, const char *complaint) {
+static tr_status reject_with_axes(const axis_inference *of, const char *complaint) {
     tr_error *error = of->plan->error;
     tr_error_set(error, "axes", "'%s' in %s is %s, %s", of->variable->path,
                  of->variable->catalog->input.path, TR_SHAPE_TEXT(of->variable), complaint);
     return TR_INVALID;
 }
 
-static bool may_be_components(const reading *of, int axis) {
+static bool may_be_components(const axis_inference *of, int axis) {
     return of->axes[axis].role == TR_ALONG_UNKNOWN &&
            (of->axes[axis].length == 2 || of->axes[axis].length == 3);
 }
 
-static tr_status find_component_axis(reading *of) {
+static tr_status find_component_axis(axis_inference *of) {
     const int last = of->rank - 1;
     if (find_role(of, TR_ALONG_COMPONENTS) >= 0)
         return TR_OK;
@@ -140,7 +141,7 @@ static tr_status find_component_axis(reading *of) {
     return TR_OK;
 }
 
-static int count_long_axes(const reading *of) {
+static int count_long_axes(const axis_inference *of) {
     int count = 0;
     for (int axis = 0; axis < of->rank; axis++)
         count += of->axes[axis].length > 1;
@@ -148,7 +149,7 @@ static int count_long_axes(const reading *of) {
 }
 
 // The list may leave out the axis of a vector's components, or else every axis of length 1.
-static tr_status apply_axes(reading *of, bool is_vector) {
+static tr_status apply_axes(axis_inference *of, bool is_vector) {
     const tr_texts *given = &of->plan->request->axes;
     bool lists_components = false;
     for (int i = 0; i < given->count; i++)
@@ -186,10 +187,10 @@ static tr_status apply_axes(reading *of, bool is_vector) {
 }
 
 // The roles that the unknown axes get, from the last axis to the first.
-static int list_missing_roles(const reading *of, int unknown, int components,
+static int list_missing_roles(const axis_inference *of, int unknown, int components,
                               tr_field_role *roles) {
     const bool is_across = of->plan->request->files.count > 1 ||
-                           tr_field_wildcard(of->plan->recipe->sources[0].pattern) >= 0;
+                           tr_field_wildcard(of->plan->schema->sources[0].pattern) >= 0;
     int count = 0;
     for (tr_field_role role = TR_ALONG_X; role <= TR_ALONG_TIME; role++)
         if (find_role(of, role) < 0)
@@ -207,7 +208,7 @@ static int list_missing_roles(const reading *of, int unknown, int components,
 
 // Reorders the assumed axes if the lengths of the coordinates nearby show one other way to read
 // them.
-static void follow_lengths(reading *of, const bool *is_assumed) {
+static void follow_lengths(axis_inference *of, const bool *is_assumed) {
     tr_field_role roles[TR_MOST_RANK];
     bool is_placed[TR_MOST_RANK] = {false};
     int loose_axis = -1;
@@ -237,7 +238,7 @@ static void follow_lengths(reading *of, const bool *is_assumed) {
             of->axes[axis].role = is_placed[axis] ? roles[axis] : loose;
 }
 
-static const char *print_order(const reading *of, tr_error *text) {
+static const char *print_order(const axis_inference *of, tr_error *text) {
     for (int axis = 0; axis < of->rank; axis++)
         tr_error_append(text, "%s%s", axis > 0 ? ", " : "[", tr_role_name(of->axes[axis].role));
     tr_error_append(text, "]");
@@ -245,7 +246,7 @@ static const char *print_order(const reading *of, tr_error *text) {
 }
 
 // For a shape that (t, z, y, x) does not fit: the order that passes over axes of length 1.
-static tr_status suggest_order(reading *of, const bool *is_assumed) {
+static tr_status suggest_order(axis_inference *of, const bool *is_assumed) {
     tr_field_role next = TR_ALONG_X;
     const bool has_components = find_role(of, TR_ALONG_COMPONENTS) >= 0;
     for (int axis = of->rank - 1; axis >= 0; axis--) {
@@ -268,7 +269,7 @@ static tr_status suggest_order(reading *of, const bool *is_assumed) {
     return TR_INVALID;
 }
 
-static tr_status assume_order(reading *of, int components) {
+static tr_status assume_order(axis_inference *of, int components) {
     tr_field_role roles[TR_ALONG_TIME + 1];
     bool is_assumed[TR_MOST_RANK] = {false};
     const int unknown = count_role(of, TR_ALONG_UNKNOWN);
@@ -294,13 +295,13 @@ static tr_status assume_order(reading *of, int components) {
     return TR_OK;
 }
 
-// Hands the axes to the recipe, all but that of the components.
-static tr_status keep_axes(const reading *of) {
-    tr_field_recipe *recipe = of->plan->recipe;
+// Hands the axes to the schema, all but that of the components.
+static tr_status keep_axes(const axis_inference *of) {
+    tr_field_schema *schema = of->plan->schema;
     for (int i = 0; i < of->rank; i++) {
         tr_field_axis axis = of->axes[i];
-        if (axis.role == TR_ALONG_COMPONENTS && recipe->sources[0].component_axis < 0) {
-            recipe->sources[0].component_axis = i;
+        if (axis.role == TR_ALONG_COMPONENTS && schema->sources[0].component_axis < 0) {
+            schema->sources[0].component_axis = i;
             continue;
         }
         if (axis.role >= TR_ALONG_COMPONENTS)
@@ -312,14 +313,14 @@ static tr_status keep_axes(const reading *of) {
             axis.coordinates = of->nearby[axis.role];
         TR_TRY(tr_arena_format(of->plan->arena, &axis.name, of->plan->error, "%s",
                                axis.name ? axis.name : tr_role_name(axis.role)));
-        recipe->axes[recipe->axis_count++] = axis;
+        schema->axes[schema->axis_count++] = axis;
     }
     return TR_OK;
 }
 
 tr_status tr_field_assign_roles(tr_field_plan *plan) {
-    const tr_variable *variable = plan->recipe->sources[0].first;
-    reading of = {.plan = plan, variable, variable->rank};
+    const tr_variable *variable = plan->schema->sources[0].first;
+    axis_inference of = {.plan = plan, variable, variable->rank};
     const bool is_vector = plan->velocity_sources == 1;
     if (of.rank < 2 + is_vector)
         return reject_with_axes(&of, "too few axes for a field; name another dataset");

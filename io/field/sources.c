@@ -7,9 +7,9 @@
 enum { NEWEST_RESULT_FORMAT = 1 };
 
 static tr_status add_source(tr_field_plan *plan, const tr_field_entry *entry, const char *column) {
-    tr_field_recipe *recipe = plan->recipe;
-    tr_layout *layout = &recipe->layout;
-    const bool is_new = recipe->source_count == 0 || recipe->source_count >= plan->velocity_sources;
+    tr_field_schema *schema = plan->schema;
+    tr_layout *layout = &schema->layout;
+    const bool is_new = schema->source_count == 0 || schema->source_count >= plan->velocity_sources;
     if (is_new && tr_layout_find(layout, column) >= 0)
         return TR_REJECT(plan->error, "columns",
                          "two columns would be named '%s'; rename one, as in {other_name: %s}",
@@ -18,7 +18,7 @@ static tr_status add_source(tr_field_plan *plan, const tr_field_entry *entry, co
         TR_TRY(tr_arena_format(plan->arena, &column, plan->error, "%s", column));
         TR_TRY(tr_layout_put(layout, (tr_column){.name = column, TR_FLOAT32}, plan->error));
     }
-    tr_field_source *source = &recipe->sources[recipe->source_count++];
+    tr_field_source *source = &schema->sources[schema->source_count++];
     *source = (tr_field_source){.first = entry->variable,
                                 .column = layout->column_count - 1,
                                 .component_axis = -1,
@@ -104,14 +104,14 @@ static tr_status add_column(tr_field_plan *plan, const tr_field_entry *entry, co
     if (!name)
         TR_TRY(name_column(plan, entry->pattern, &name));
     if (plan->velocity_sources == 1 && strcmp(name, "velocity") == 0 &&
-        strcmp(entry->pattern, plan->recipe->sources[0].pattern) == 0)
+        strcmp(entry->pattern, plan->schema->sources[0].pattern) == 0)
         return TR_OK;
     return add_source(plan, entry, name);
 }
 
 // With nothing else to go by: a field that Tailrace wrote, or the only array there is.
-static tr_status take_the_rest(tr_field_plan *plan, const char *within) {
-    const tr_field_recipe *recipe = plan->recipe;
+static tr_status add_default_columns(tr_field_plan *plan, const char *within) {
+    const tr_field_schema *schema = plan->schema;
     const tr_field_entry *only = NULL;
     int count = 0;
     for (const tr_field_entry *entry = plan->entries; entry < plan->entries + plan->entry_count;
@@ -123,7 +123,7 @@ static tr_status take_the_rest(tr_field_plan *plan, const char *within) {
         if (plan->result_group)
             TR_TRY(add_column(plan, entry, NULL));
     }
-    if (recipe->source_count > 0)
+    if (schema->source_count > 0)
         return TR_OK;
     if (count == 1)
         return add_column(plan, only, NULL);
@@ -174,5 +174,5 @@ tr_status tr_field_choose_sources(tr_field_plan *plan) {
         TR_TRY(require_in(plan, group, request->columns.values[i], "columns", &entry));
         TR_TRY(add_column(plan, &entry, request->column_names ? request->column_names[i] : NULL));
     }
-    return request->columns.count + velocity.count == 0 ? take_the_rest(plan, group) : TR_OK;
+    return request->columns.count + velocity.count == 0 ? add_default_columns(plan, group) : TR_OK;
 }

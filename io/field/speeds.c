@@ -16,7 +16,7 @@ static bool is_rate(tr_unit unit) {
 
 static tr_unit axis_unit(const tr_field_plan *plan, int direction) {
     const tr_unit unit = tr_unit_parse(plan->axis_units[direction]);
-    if (plan->recipe->layout.grid.is_geographic && direction < 2)
+    if (plan->schema->layout.grid.is_geographic && direction < 2)
         return metre;
     // The user has asked for degrees to be taken as plain numbers.
     return unit.kind == TR_ANGLE && plan->request->sets_geographic ? (tr_unit){0} : unit;
@@ -25,8 +25,8 @@ static tr_unit axis_unit(const tr_field_plan *plan, int direction) {
 // What stands in for a unit that the file does not give: that of x, and that of the first speed.
 static tr_unit find_usual_unit(const tr_field_plan *plan) {
     const tr_unit x = axis_unit(plan, 0), time = tr_unit_parse(plan->time_units);
-    const tr_unit speed = tr_unit_parse(speed_text(plan, &plan->recipe->sources[0]));
-    const bool is_geographic = plan->recipe->layout.grid.is_geographic;
+    const tr_unit speed = tr_unit_parse(speed_text(plan, &plan->schema->sources[0]));
+    const bool is_geographic = plan->schema->layout.grid.is_geographic;
     return (tr_unit){
         TR_LENGTH,
         x.kind == TR_LENGTH ? x.size
@@ -39,7 +39,7 @@ static tr_unit find_usual_unit(const tr_field_plan *plan) {
 }
 
 static tr_status refuse(const tr_field_plan *plan, const tr_field_source *source, int direction) {
-    const tr_field_axis *axis = &plan->recipe->axes[plan->grid_axes[direction]];
+    const tr_field_axis *axis = &plan->schema->axes[plan->grid_axes[direction]];
     tr_error_set(plan->error, "units",
                  "'%s' in '%s' cannot be converted to a speed along '%s', which is in '%s'; ",
                  source->pattern, speed_text(plan, source), axis->name,
@@ -57,7 +57,7 @@ static tr_status refuse(const tr_field_plan *plan, const tr_field_source *source
 static tr_status find_factor(const tr_field_plan *plan, const tr_field_source *source,
                              int direction, double *factor) {
     const tr_unit usual = find_usual_unit(plan);
-    const bool is_geographic = plan->recipe->layout.grid.is_geographic;
+    const bool is_geographic = plan->schema->layout.grid.is_geographic;
     tr_unit speed = tr_unit_parse(speed_text(plan, source)), axis = axis_unit(plan, direction);
     const bool is_axis_known = axis.kind == TR_LENGTH || axis.kind == TR_PRESSURE;
     const bool is_placed_by_user = plan->request->spacing_count > 0;
@@ -93,7 +93,7 @@ static tr_status find_factor(const tr_field_plan *plan, const tr_field_source *s
 // A depth grows downward, and a vertical velocity is nearly always upward.
 static double find_sign(const tr_field_plan *plan, const tr_field_source *source, int direction) {
     const char *meaning = source->first->standard_name;
-    if (plan->recipe->axes[plan->grid_axes[direction]].role != TR_ALONG_Z ||
+    if (plan->schema->axes[plan->grid_axes[direction]].role != TR_ALONG_Z ||
         axis_unit(plan, direction).kind == TR_PRESSURE)
         return 1;
     const bool is_downward = strstr(meaning, "downward") != NULL;
@@ -106,8 +106,8 @@ static double find_sign(const tr_field_plan *plan, const tr_field_source *source
 }
 
 static void warn_of_rotation(const tr_field_plan *plan) {
-    const tr_variable *first = plan->recipe->sources[0].first;
-    const tr_variable *x = plan->recipe->axes[plan->grid_axes[0]].coordinates;
+    const tr_variable *first = plan->schema->sources[0].first;
+    const tr_variable *x = plan->schema->axes[plan->grid_axes[0]].coordinates;
     if (strstr(first->standard_name, "eastward") && !strstr(first->standard_name, "grid_") && x &&
         tr_is_one_of(x->standard_name, "projection_x_coordinate grid_longitude"))
         tr_say(plan->request->warnings,
@@ -117,12 +117,12 @@ static void warn_of_rotation(const tr_field_plan *plan) {
 }
 
 tr_status tr_field_convert_speeds(tr_field_plan *plan) {
-    const tr_layout *layout = &plan->recipe->layout;
+    const tr_layout *layout = &plan->schema->layout;
     if (plan->velocity_sources == 0 || (plan->result_group && !plan->request->speed_units))
         return TR_OK;
     for (int direction = 0; direction < layout->grid.dimensions; direction++) {
         tr_field_source *source =
-            &plan->recipe->sources[plan->velocity_sources > 1 ? direction : 0];
+            &plan->schema->sources[plan->velocity_sources > 1 ? direction : 0];
         double *factor = &source->factors[direction - source->first_component];
         TR_TRY(find_factor(plan, source, direction, factor));
         *factor *= find_sign(plan, source, direction);
@@ -132,7 +132,7 @@ tr_status tr_field_convert_speeds(tr_field_plan *plan) {
                    "times",
                    tr_axis_name(direction), *factor);
     }
-    const char *units = speed_text(plan, &plan->recipe->sources[0]);
+    const char *units = speed_text(plan, &plan->schema->sources[0]);
     if (layout->series.count > 0 && tr_unit_parse(plan->time_units).kind != TR_DURATION &&
         (layout->grid.is_geographic || is_rate(tr_unit_parse(units))))
         tr_say(layout->grid.is_geographic ? plan->request->warnings : plan->request->remarks,

@@ -14,9 +14,9 @@ enum { MOST_STEPS = 10000000 };
 typedef struct {
     tr_field_plan *plan;
     int time_axis; // or -1
-    bool has_clock;
-    tr_field_clock clock; // that of the first step; times are held as offsets from its epoch
-    const char *found_in; // where that step's time is, or NULL
+    bool has_encoding;
+    tr_time_encoding encoding; // that of the first step; times are held as offsets from its epoch
+    const char *found_in;      // where that step's time is, or NULL
 
     int file;
     tr_catalog *catalog;
@@ -24,15 +24,16 @@ typedef struct {
     tr_field_source *source;
     tr_texts members;
     tr_field_times shared; // one list for all the members
-} lister;
+} step_scan;
 
 static bool ignores_stored_times(const tr_field_request *request) {
     return request->dt > 0 || request->time_count > 0;
 }
 
 // Coordinates inside the first numbered group stand for those inside each of the others.
-static tr_status find_counterpart(const lister *at, tr_arena *arena, const tr_variable *coordinates,
-                                  const char *member, const char **path) {
+static tr_status find_counterpart(const step_scan *at, tr_arena *arena,
+                                  const tr_variable *coordinates, const char *member,
+                                  const char **path) {
     const tr_field_source *source = at->source;
     const int before = tr_field_wildcard(source->pattern);
     const size_t shared =
@@ -44,7 +45,7 @@ static tr_status find_counterpart(const lister *at, tr_arena *arena, const tr_va
                            member, *path + shared);
 }
 
-static tr_status check_coordinates(const lister *at, const tr_field_axis *axis, int member) {
+static tr_status check_coordinates(const step_scan *at, const tr_field_axis *axis, int member) {
     TR_SCOPED tr_arena scratch = {0};
     const char *path;
     tr_variable *other;
@@ -69,8 +70,8 @@ static tr_status check_coordinates(const lister *at, const tr_field_axis *axis, 
                      axis->coordinates->catalog->input.path);
 }
 
-static tr_status check_variable(const lister *at, const tr_variable *variable, int member) {
-    const tr_field_recipe *recipe = at->plan->recipe;
+static tr_status check_variable(const step_scan *at, const tr_variable *variable, int member) {
+    const tr_field_schema *schema = at->plan->schema;
     const tr_variable *first = at->source->first;
     const int varying = at->time_axis < 0 ? -1 : tr_stored_axis(at->source, at->time_axis);
     bool is_alike = variable->is_numeric && variable->rank == first->rank;
@@ -85,9 +86,9 @@ static tr_status check_variable(const lister *at, const tr_variable *variable, i
             "'%s' in %s is %s %s, but '%s' in %s is %s %s; leave out the steps that differ",
             variable->path, at->catalog->input.path, TR_SHAPE_TEXT(variable), variable->units,
             first->path, first->catalog->input.path, TR_SHAPE_TEXT(first), first->units);
-    for (int i = 0; i < recipe->axis_count; i++)
-        if (recipe->axes[i].values)
-            TR_TRY(check_coordinates(at, &recipe->axes[i], member));
+    for (int i = 0; i < schema->axis_count; i++)
+        if (schema->axes[i].values)
+            TR_TRY(check_coordinates(at, &schema->axes[i], member));
     if (variable->array)
         TR_TRY(tr_hdf5_check_array(&at->catalog->input, variable->array));
     tr_packing packing;
@@ -98,8 +99,8 @@ static tr_status check_variable(const lister *at, const tr_variable *variable, i
 }
 
 // Looks from `object` up towards the root, while its path is longer than `shortest`.
-static tr_status search_upward(const lister *at, tr_arena *arena, const char *object, int shortest,
-                               int64_t count, tr_field_times *times) {
+static tr_status search_upward(const step_scan *at, tr_arena *arena, const char *object,
+                               int shortest, int64_t count, tr_field_times *times) {
     while (!times->values && (int)strlen(object) > shortest) {
         TR_TRY(tr_field_times_in(at->plan, at->catalog, arena, object, count, times));
         if (!object[0])
@@ -119,7 +120,7 @@ static bool is_named_by_time(const char *member) {
 }
 
 // The times of numbered groups are in one list above them, or else in their names.
-static tr_status find_shared_times(lister *at, const tr_variable *variable, int before) {
+static tr_status find_shared_times(step_scan *at, const tr_variable *variable, int before) {
     const tr_texts *members = &at->members;
     const char *group;
     double *values;
@@ -138,11 +139,11 @@ static tr_status find_shared_times(lister *at, const tr_variable *variable, int 
     return TR_OK;
 }
 
-static tr_status find_times(lister *at, tr_arena *arena, const tr_variable *variable, int member,
+static tr_status find_times(step_scan *at, tr_arena *arena, const tr_variable *variable, int member,
                             int64_t count, tr_field_times *times) {
     const tr_field_plan *plan = at->plan;
     const tr_variable *coordinates =
-        at->time_axis < 0 ? NULL : plan->recipe->axes[at->time_axis].coordinates;
+        at->time_axis < 0 ? NULL : plan->schema->axes[at->time_axis].coordinates;
     const int before = tr_field_wildcard(at->source->pattern);
     const char *path;
     if (coordinates && !plan->request->time) {
@@ -154,8 +155,8 @@ static tr_status find_times(lister *at, tr_arena *arena, const tr_variable *vari
         return TR_OK;
     if (member == 0)
         TR_TRY(find_shared_times(at, variable, before));
-    if (!times->misfit)
-        times->misfit = at->shared.misfit;
+    if (!times->wrong_length)
+        times->wrong_length = at->shared.wrong_length;
     if (at->shared.values && count == 1) {
         *times = at->shared;
         times->values += member;
@@ -163,22 +164,24 @@ static tr_status find_times(lister *at, tr_arena *arena, const tr_variable *vari
     return TR_OK;
 }
 
-static tr_status set_clock(lister *at, const tr_field_times *times, tr_field_clock *clock) {
+static tr_status set_encoding(step_scan *at, const tr_field_times *times,
+                              tr_time_encoding *encoding) {
     tr_field_plan *plan = at->plan;
-    TR_TRY(tr_field_clock_read(plan, at->catalog, times, clock));
-    if (!at->has_clock) {
-        at->has_clock = true;
-        at->clock = *clock;
-        TR_TRY(tr_arena_format(plan->scratch, &at->clock.units, plan->error, "%s", clock->units));
+    TR_TRY(tr_time_encoding_read(plan, at->catalog, times, encoding));
+    if (!at->has_encoding) {
+        at->has_encoding = true;
+        at->encoding = *encoding;
+        TR_TRY(tr_arena_format(plan->scratch, &at->encoding.units, plan->error, "%s",
+                               encoding->units));
         return times->values
                    ? tr_arena_format(plan->scratch, &at->found_in, plan->error, "%s", times->path)
                    : TR_OK;
     }
-    if (!times->values == !at->found_in && clock->has_calendar == at->clock.has_calendar &&
-        (clock->has_calendar
-             ? clock->calendar == at->clock.calendar ||
-                   TR_MAX(clock->calendar, at->clock.calendar) <= TR_JULIAN_CALENDAR
-             : tr_unit_parse(clock->units).size == tr_unit_parse(at->clock.units).size))
+    if (!times->values == !at->found_in && encoding->has_calendar == at->encoding.has_calendar &&
+        (encoding->has_calendar
+             ? encoding->calendar == at->encoding.calendar ||
+                   TR_MAX(encoding->calendar, at->encoding.calendar) <= TR_JULIAN_CALENDAR
+             : tr_unit_parse(encoding->units).size == tr_unit_parse(at->encoding.units).size))
         return TR_OK;
     return TR_REJECT(plan->error, "file",
                      "'%s' in %s does not keep time as the first step does; leave it out, or give "
@@ -186,19 +189,19 @@ static tr_status set_clock(lister *at, const tr_field_times *times, tr_field_clo
                      at->source->pattern, at->catalog->input.path);
 }
 
-static tr_status check_times(const lister *at, const tr_field_times *times, int64_t count) {
+static tr_status check_times(const step_scan *at, const tr_field_times *times, int64_t count) {
     const tr_field_plan *plan = at->plan;
     const char *file = at->catalog->input.path;
     if (!times->values && plan->request->time)
         return TR_REJECT(plan->error, "time",
                          "%s has no dataset or attribute '%s' with a time for each step of '%s'",
                          file, plan->request->time, at->source->pattern);
-    if (!times->values && times->misfit && count * at->members.count > 1)
+    if (!times->values && times->wrong_length && count * at->members.count > 1)
         return TR_REJECT(plan->error, "file",
                          "'%s' in %s has %" PRId64 " times, but '%s' has %" PRId64
                          " steps; check 'axes', or give the time between steps in 'dt'",
-                         times->misfit->path, file, times->misfit->lengths[0], at->source->pattern,
-                         count * at->members.count);
+                         times->wrong_length->path, file, times->wrong_length->lengths[0],
+                         at->source->pattern, count * at->members.count);
     const double *values = times->values;
     for (int64_t i = 0; values && i < count; i++)
         if (!isfinite(values[i]) ||
@@ -211,7 +214,7 @@ static tr_status check_times(const lister *at, const tr_field_times *times, int6
     return TR_OK;
 }
 
-static tr_status add_member(lister *at, int member) {
+static tr_status add_member(step_scan *at, int member) {
     TR_SCOPED tr_arena scratch = {0};
     tr_field_plan *plan = at->plan;
     tr_field_source *source = at->source;
@@ -231,12 +234,12 @@ static tr_status add_member(lister *at, int member) {
             path, at->catalog->input.path, TR_SHAPE_TEXT(variable), MOST_STEPS);
 
     tr_field_times times = {.units = "", .calendar = ""};
-    tr_field_clock clock;
+    tr_time_encoding encoding;
     if (!ignores_stored_times(plan->request)) {
         TR_TRY(find_times(at, &scratch, variable, member, count, &times));
         TR_TRY(check_times(at, &times, count));
     }
-    TR_TRY(set_clock(at, &times, &clock));
+    TR_TRY(set_encoding(at, &times, &encoding));
     if (source->step_count + count > source->step_capacity) {
         source->step_capacity = 2 * source->step_count + count;
         TR_TRY(TR_RESIZE(plan->arena, source->steps, source->step_capacity, plan->error));
@@ -244,26 +247,26 @@ static tr_status add_member(lister *at, int member) {
     if (name)
         TR_TRY(tr_arena_format(plan->arena, &name, plan->error, "%s", name));
     for (int64_t i = 0; i < count; i++, source->step_count++) {
-        const double time =
-            times.values ? clock.epoch - at->clock.epoch + times.values[i] * clock.unit_seconds
-                         : (double)source->step_count;
+        const double time = times.values ? encoding.epoch - at->encoding.epoch +
+                                               times.values[i] * encoding.unit_seconds
+                                         : (double)source->step_count;
         source->steps[source->step_count] = (tr_field_step){time, at->file, name, i};
     }
     return TR_OK;
 }
 
-static tr_status add_file(lister *at) {
+static tr_status add_file(step_scan *at) {
     TR_SCOPED tr_arena arena = {0};
     tr_field_plan *plan = at->plan;
-    tr_field_recipe *recipe = plan->recipe;
+    tr_field_schema *schema = plan->schema;
     bool has_any = false;
     at->arena = &arena;
     TR_TRY(tr_field_open_file(plan->request, at->file, TR_FOR_METADATA, &arena, &at->catalog,
                               plan->error));
     at->catalog->input.callbacks = plan->request->callbacks;
     TR_TRY(tr_io_declare_file(plan->request->callbacks, at->catalog->input.path));
-    for (int i = 0; i < recipe->source_count; i++) {
-        at->source = &recipe->sources[i];
+    for (int i = 0; i < schema->source_count; i++) {
+        at->source = &schema->sources[i];
         TR_TRY(tr_field_match(at->catalog, &arena, at->source->pattern, &at->members));
         at->shared = (tr_field_times){0};
         for (int member = 0; member < at->members.count; member++) {
@@ -274,7 +277,7 @@ static tr_status add_file(lister *at) {
     }
     if (!has_any)
         return TR_REJECT(plan->error, "file", "%s has no '%s'; leave it out",
-                         at->catalog->input.path, recipe->sources[0].pattern);
+                         at->catalog->input.path, schema->sources[0].pattern);
     return TR_OK;
 }
 
@@ -283,15 +286,16 @@ static int compare_steps(const void *a, const void *b) {
     return (first->time > second->time) - (first->time < second->time);
 }
 
-static const char *print_time(const lister *at, double time, char text[TR_DATE_LENGTH]) {
-    return at->clock.has_calendar ? tr_date_print(text, at->clock.calendar, at->clock.epoch + time)
-                                  : tr_number_print(text, time);
+static const char *print_time(const step_scan *at, double time, char text[TR_DATE_LENGTH]) {
+    return at->encoding.has_calendar
+               ? tr_date_print(text, at->encoding.calendar, at->encoding.epoch + time)
+               : tr_number_print(text, time);
 }
 
 #define TIME_TEXT(at, time) print_time(at, time, (char[TR_DATE_LENGTH]){0})
 
-static tr_status sort_steps(const lister *at, tr_field_source *source) {
-    const tr_field_source *first = &at->plan->recipe->sources[0];
+static tr_status sort_steps(const step_scan *at, tr_field_source *source) {
+    const tr_field_source *first = &at->plan->schema->sources[0];
     const char *const *files = at->plan->request->files.values;
     const tr_field_step *steps = source->steps;
     if (source->step_count != first->step_count || source->step_count == 0)
@@ -317,10 +321,10 @@ static tr_status sort_steps(const lister *at, tr_field_source *source) {
     return TR_OK;
 }
 
-static tr_status make_series(const lister *at) {
+static tr_status make_series(const step_scan *at) {
     tr_field_plan *plan = at->plan;
     const tr_field_request *request = plan->request;
-    const tr_field_source *first = &plan->recipe->sources[0];
+    const tr_field_source *first = &plan->schema->sources[0];
     const int64_t count = first->step_count;
     double *times;
     if (request->time_count > 0 && request->time_count != count)
@@ -328,7 +332,7 @@ static tr_status make_series(const lister *at) {
                          "the field has %" PRId64 " steps, not %d; give a time for each", count,
                          request->time_count);
     TR_TRY(TR_ALLOCATE(plan->arena, times, count, plan->error));
-    const double unit = at->found_in ? 1 : at->clock.unit_seconds;
+    const double unit = at->found_in ? 1 : at->encoding.unit_seconds;
     const double start =
         unit * (request->time_count > 0 ? request->times[0] : first->steps[0].time);
     for (int64_t i = 0; i < count; i++) {
@@ -343,12 +347,12 @@ static tr_status make_series(const lister *at) {
                 " does not",
                 i);
     }
-    plan->time_units = at->clock.has_calendar ? "s" : at->clock.units;
+    plan->time_units = at->encoding.has_calendar ? "s" : at->encoding.units;
     if (count == 1)
         return TR_OK;
-    plan->recipe->layout.series =
-        (tr_series){count, times, at->clock.has_calendar,
-                    at->clock.has_calendar ? at->clock.epoch + start : 0, at->clock.calendar};
+    plan->schema->layout.series = (tr_series){
+        count, times, at->encoding.has_calendar,
+        at->encoding.has_calendar ? at->encoding.epoch + start : 0, at->encoding.calendar};
     if (!at->found_in && !ignores_stored_times(request))
         tr_say(request->remarks,
                "found no times, so the %" PRId64 " steps are 1 apart; 'dt' or 'time' places them",
@@ -365,15 +369,15 @@ static tr_status make_series(const lister *at) {
 }
 
 tr_status tr_field_list_steps(tr_field_plan *plan) {
-    tr_field_recipe *recipe = plan->recipe;
-    lister at = {.plan = plan, tr_axis_with_role(recipe, TR_ALONG_TIME), .clock.units = ""};
+    tr_field_schema *schema = plan->schema;
+    step_scan at = {.plan = plan, tr_axis_with_role(schema, TR_ALONG_TIME), .encoding.units = ""};
     for (; at.file < plan->request->files.count; at.file++)
         TR_TRY(add_file(&at));
-    for (tr_field_source *source = recipe->sources; source < recipe->sources + recipe->source_count;
+    for (tr_field_source *source = schema->sources; source < schema->sources + schema->source_count;
          source++) {
         TR_TRY(sort_steps(&at, source));
         if (source->unpacked == TR_FLOAT64)
-            recipe->layout.columns[source->column].type = TR_FLOAT64;
+            schema->layout.columns[source->column].type = TR_FLOAT64;
     }
     return make_series(&at);
 }

@@ -12,8 +12,8 @@ static tr_status read_dataset(tr_catalog *catalog, tr_arena *arena, const char *
     TR_TRY(tr_variable_open(catalog, arena, path, &variable));
     const int64_t length = tr_hdf5_volume(variable->rank, variable->lengths);
     if (!variable->is_numeric || length != count) {
-        if (variable->is_numeric && variable->rank == 1 && !times->misfit)
-            times->misfit = variable;
+        if (variable->is_numeric && variable->rank == 1 && !times->wrong_length)
+            times->wrong_length = variable;
         return TR_OK;
     }
     TR_TRY(tr_variable_unpack(variable, arena, &values));
@@ -55,18 +55,18 @@ tr_status tr_field_times_in(const tr_field_plan *plan, tr_catalog *catalog, tr_a
     return TR_OK;
 }
 
-tr_status tr_field_clock_read(const tr_field_plan *plan, const tr_catalog *catalog,
-                              const tr_field_times *times, tr_field_clock *clock) {
+tr_status tr_time_encoding_read(const tr_field_plan *plan, const tr_catalog *catalog,
+                                const tr_field_times *times, tr_time_encoding *encoding) {
     TR_SCOPED tr_arena scratch = {0};
     const char *units = plan->request->time_units ? plan->request->time_units : times->units;
     const char *calendar = times->calendar;
-    *clock = (tr_field_clock){.units = units, .unit_seconds = 1};
+    *encoding = (tr_time_encoding){.units = units, .unit_seconds = 1};
     if (plan->result_group && !plan->request->time_units) {
-        clock->has_calendar =
-            tr_catalog_numbers(catalog, plan->result_group, "epoch", &clock->epoch, 1, NULL) == 1;
+        encoding->has_calendar = tr_catalog_numbers(catalog, plan->result_group, "epoch",
+                                                    &encoding->epoch, 1, NULL) == 1;
         TR_TRY(tr_catalog_text(catalog, &scratch, plan->result_group, "calendar", &calendar));
     }
-    if (calendar[0] && !tr_calendar_find(calendar, &clock->calendar) &&
+    if (calendar[0] && !tr_calendar_find(calendar, &encoding->calendar) &&
         !tr_is_one_of(calendar, "none"))
         return TR_REJECT(plan->error, "file",
                          "'%s' in %s has the calendar '%s', which is not one of CF's; give the "
@@ -74,8 +74,8 @@ tr_status tr_field_clock_read(const tr_field_plan *plan, const tr_catalog *catal
                          times->path, catalog->input.path, calendar);
     if (!strcasestr(units, " since") && !strchr(units, '%'))
         return TR_OK;
-    clock->has_calendar = true;
-    if (tr_time_units_parse(units, clock->calendar, &clock->unit_seconds, &clock->epoch))
+    encoding->has_calendar = true;
+    if (tr_time_units_parse(units, encoding->calendar, &encoding->unit_seconds, &encoding->epoch))
         return TR_OK;
     return TR_REJECT(
         plan->error, "units",

@@ -6,7 +6,7 @@
 typedef struct {
     const double *values; // NULL until some are found
     const char *path, *units, *calendar;
-    const tr_variable *misfit; // a list of times that was passed over for its length
+    const tr_variable *wrong_length; // a list of times that was passed over for its length
 } tr_field_times;
 
 // A stored time v means epoch + v * unit_seconds.
@@ -15,7 +15,7 @@ typedef struct {
     bool has_calendar;
     tr_calendar calendar;
     double unit_seconds, epoch; // 1 and 0 without a calendar
-} tr_field_clock;
+} tr_time_encoding;
 
 // Takes the dataset or the attribute at `path`, if it holds `count` numbers.
 tr_status tr_field_times_at(tr_catalog *catalog, tr_arena *arena, const char *path, int64_t count,
@@ -25,5 +25,5 @@ tr_status tr_field_times_at(tr_catalog *catalog, tr_arena *arena, const char *pa
 tr_status tr_field_times_in(const tr_field_plan *plan, tr_catalog *catalog, tr_arena *arena,
                             const char *object, int64_t count, tr_field_times *times);
 
-tr_status tr_field_clock_read(const tr_field_plan *plan, const tr_catalog *catalog,
-                              const tr_field_times *times, tr_field_clock *clock);
+tr_status tr_time_encoding_read(const tr_field_plan *plan, const tr_catalog *catalog,
+                                const tr_field_times *times, tr_time_encoding *encoding);

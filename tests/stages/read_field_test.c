@@ -298,7 +298,7 @@ TEST(packed_values_are_unpacked_and_missing_ones_are_nan) {
     }
 }
 
-TEST(a_marker_in_float64_masks_float32_values) {
+TEST(a_missing_value_in_float64_masks_float32_values) {
     int file;
     save_netcdf("in.nc", NC_FLOAT, "yx", NULL);
     set_netcdf_number("in.nc", "u", "missing_value", NC_DOUBLE, 1e20);

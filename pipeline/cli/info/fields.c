@@ -15,7 +15,7 @@ typedef struct {
 } search;
 
 static tr_status apply(tr_info *info, const char *key, tr_texts value, tr_field_request *request) {
-    tr_field_choice *choices;
+    tr_field_selection *selections;
     if (strcmp(key, "group") == 0)
         request->group = value.values[0];
     else if (strcmp(key, "velocity") == 0)
@@ -26,11 +26,11 @@ static tr_status apply(tr_info *info, const char *key, tr_texts value, tr_field_
         request->axes = value;
     if (strcmp(key, "select") != 0)
         return TR_OK;
-    TR_TRY(TR_ALLOCATE(info->arena, choices, value.count, info->error));
+    TR_TRY(TR_ALLOCATE(info->arena, selections, value.count, info->error));
     for (int i = 0; i < value.count; i++)
-        choices[i].axis = value.values[i];
-    request->choices = choices;
-    request->choice_count = value.count;
+        selections[i].axis = value.values[i];
+    request->selections = selections;
+    request->selection_count = value.count;
     return TR_OK;
 }
 
@@ -52,20 +52,20 @@ static tr_status explore(search *from, tr_field_request request, tr_candidate ca
         return status;
     if (!advice.key && !from->first_failure.message[0])
         from->first_failure = *info->error;
-    for (int i = 0; advice.key && i < advice.mend_count && candidate.key_count < MOST_SETTINGS;
+    for (int i = 0; advice.key && i < advice.suggestion_count && candidate.key_count < MOST_SETTINGS;
          i++) {
-        tr_field_request mended = request;
+        tr_field_request amended = request;
         tr_candidate longer = candidate;
         const char **value;
-        TR_TRY(TR_ALLOCATE(info->arena, value, advice.mends[i].count, info->error));
-        for (int k = 0; k < advice.mends[i].count; k++)
+        TR_TRY(TR_ALLOCATE(info->arena, value, advice.suggestions[i].count, info->error));
+        for (int k = 0; k < advice.suggestions[i].count; k++)
             TR_TRY(tr_arena_format(info->arena, &value[k], info->error, "%s",
-                                   advice.mends[i].values[k]));
+                                   advice.suggestions[i].values[k]));
         longer.keys[candidate.key_count] = advice.key;
-        longer.values[candidate.key_count] = (tr_texts){advice.mends[i].count, value};
+        longer.values[candidate.key_count] = (tr_texts){advice.suggestions[i].count, value};
         longer.is_mapping[longer.key_count++] = strcmp(advice.key, "select") == 0;
-        TR_TRY(apply(info, advice.key, longer.values[candidate.key_count], &mended));
-        TR_TRY(explore(from, mended, longer));
+        TR_TRY(apply(info, advice.key, longer.values[candidate.key_count], &amended));
+        TR_TRY(explore(from, amended, longer));
     }
     return TR_OK;
 }

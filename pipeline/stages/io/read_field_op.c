@@ -34,22 +34,23 @@ static tr_status read_columns(tr_stage *stage, const tr_value *value, tr_field_r
     return TR_OK;
 }
 
-static tr_status read_choices(tr_stage *stage, const tr_value *value, tr_field_request *request) {
+static tr_status read_selections(tr_stage *stage, const tr_value *value,
+                                 tr_field_request *request) {
     static const tr_parameter index = {"select", .takes = TR_TAKES_INTEGER,
                                        .range = TR_AT_LEAST(0)};
-    tr_field_choice *choices;
+    tr_field_selection *selections;
     if (value->kind != TR_VALUE_MAP)
         return TR_REJECT(stage->error, "select",
                          "'select' takes an index for each axis, as in {depth: 0}, not %s",
                          TR_VALUE_TEXT(value));
-    TR_TRY(TR_ALLOCATE(&stage->arena, choices, value->count, stage->error));
+    TR_TRY(TR_ALLOCATE(&stage->arena, selections, value->count, stage->error));
     for (int i = 0; i < value->count; i++) {
-        choices[i].axis = value->keys[i]->text;
-        TR_TRY(tr_parameter_read(&stage->arena, &index, value->items[i], &choices[i].index,
+        selections[i].axis = value->keys[i]->text;
+        TR_TRY(tr_parameter_read(&stage->arena, &index, value->items[i], &selections[i].index,
                                  stage->error));
     }
-    request->choices = choices;
-    request->choice_count = value->count;
+    request->selections = selections;
+    request->selection_count = value->count;
     return TR_OK;
 }
 
@@ -161,7 +162,7 @@ static tr_status make_request(tr_stage *stage, tr_field_request *request) {
     if (settings->columns)
         TR_TRY(read_columns(stage, settings->columns, request));
     if (settings->select)
-        TR_TRY(read_choices(stage, settings->select, request));
+        TR_TRY(read_selections(stage, settings->select, request));
     if (settings->units)
         TR_TRY(read_units(stage, settings->units, request));
     if (settings->geographic)

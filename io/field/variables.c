@@ -9,7 +9,7 @@
 #include "io/field/plan.h"
 
 // Links can make a file endless. What lies beyond these limits is still found by its full path.
-enum { MOST_SURVEYED_FILES = 8, MOST_VISITS = 2000, DEEPEST_GROUP = 6 };
+enum { MOST_LISTED_FILES = 8, MOST_VISITS = 2000, DEEPEST_GROUP = 6 };
 
 tr_status tr_field_open_file(const tr_field_request *request, int file, tr_catalog_use use,
                              tr_arena *arena, tr_catalog **catalog, tr_error *error) {
@@ -100,9 +100,9 @@ typedef struct {
     tr_field_plan *plan;
     tr_catalog *catalog;
     int visits;
-} walk;
+} traversal;
 
-static tr_status add_entry(walk *at, const char *path, const char *pattern) {
+static tr_status add_entry(traversal *at, const char *path, const char *pattern) {
     tr_field_plan *plan = at->plan;
     tr_variable *variable;
     for (int i = 0; i < plan->entry_count; i++)
@@ -125,7 +125,8 @@ static int count_alike(const char *const *names, int count, int *stem) {
     return alike;
 }
 
-static tr_status visit_group(walk *at, const char *group, const char *group_pattern, int depth) {
+static tr_status visit_group(traversal *at, const char *group, const char *group_pattern,
+                             int depth) {
     tr_field_plan *plan = at->plan;
     tr_texts members;
     const char **names;
@@ -160,13 +161,13 @@ static tr_status visit_group(walk *at, const char *group, const char *group_patt
 }
 
 // Components may be in files of their own, so files from all through the list are looked at.
-tr_status tr_field_make_survey(tr_field_plan *plan) {
+tr_status tr_field_list_variables(tr_field_plan *plan) {
     const int64_t files = plan->request->files.count;
-    const int count = (int)TR_MIN(files, MOST_SURVEYED_FILES);
+    const int count = (int)TR_MIN(files, MOST_LISTED_FILES);
     TR_TRY(TR_ALLOCATE(plan->scratch, plan->catalogs, count, plan->error));
     TR_TRY(TR_ALLOCATE(plan->scratch, plan->entries, count * MOST_VISITS, plan->error));
     for (; plan->catalog_count < count; plan->catalog_count++) {
-        walk at = {.plan = plan};
+        traversal at = {.plan = plan};
         TR_TRY(tr_field_open_file(plan->request, (int)(plan->catalog_count * files / count),
                                   TR_FOR_METADATA, plan->scratch, &at.catalog, plan->error));
         plan->catalogs[plan->catalog_count] = at.catalog;
@@ -238,12 +239,12 @@ tr_status tr_field_require(tr_field_plan *plan, const char *name, const char *ke
 tr_status tr_field_advise(const tr_field_plan *plan, const char *key, tr_texts value) {
     tr_field_advice *advice = plan->request->advice;
     const char **copies;
-    if (!advice || advice->mend_count == TR_MOST_MENDS)
+    if (!advice || advice->suggestion_count == TR_MOST_SUGGESTIONS)
         return TR_OK;
     TR_TRY(TR_ALLOCATE(plan->arena, copies, value.count, plan->error));
     for (int i = 0; i < value.count; i++)
         TR_TRY(tr_arena_format(plan->arena, &copies[i], plan->error, "%s", value.values[i]));
     advice->key = key;
-    advice->mends[advice->mend_count++] = (tr_texts){value.count, copies};
+    advice->suggestions[advice->suggestion_count++] = (tr_texts){value.count, copies};
     return TR_OK;
 }
