@@ -26,6 +26,9 @@ typedef struct {
     bool is_vector; // stored as N x 1, not N, even when `width` is 1
 } tr_column;
 
+// The axes of space that a 2-D grid's two axes, and the two components of its velocity, lie along.
+typedef enum { TR_PLANE_XY, TR_PLANE_XZ, TR_PLANE_YZ } tr_plane;
+
 typedef struct {
     int dimensions;        // 2 or 3
     int64_t nodes[3];      // along x, y and z; 1 on an unused axis
@@ -33,6 +36,14 @@ typedef struct {
     double period[3];      // the length after which an axis repeats, or 0
     bool is_geographic;    // x and y are longitude and latitude in degrees, speeds are in m/s
     bool is_placed_late;   // `axes` hold stand-ins until the first frame has been made
+    tr_plane plane;
+    double radius;        // of a geographic grid's sphere in metres, or 0; see tr_grid_radius
+    const char *units[3]; // of the axes, as in "km"; NULL where they are unknown
+    bool is_z_downward;   // z is a depth or a pressure
+    bool has_surface;     // z = 0 is the surface of the sea, and the nodes lie below it
+    // On a map projection, `velocity` is over the ground, and this turns it into a rate along the
+    // axes (host/core/map_scale.h). Else NULL.
+    const struct tr_map_scale *map_scale;
 } tr_grid;
 
 typedef struct {
@@ -90,6 +101,18 @@ static inline int tr_element_corners(tr_element element) {
 
 static inline int64_t tr_column_bytes(const tr_column *column) {
     return (int64_t)column->width * tr_type_size(column->type);
+}
+
+// The axis of space, 0 to 2, that an axis of a grid lies along. The third of a 2-D grid is the one
+// across it.
+static inline int tr_grid_space_axis(const tr_grid *grid, int axis) {
+    const int across = 2 - (int)grid->plane;
+    return axis == 2 ? across : axis + (axis >= across);
+}
+
+// The Earth's mean radius, unless the grid has another.
+static inline double tr_grid_radius(const tr_grid *grid) {
+    return grid->radius > 0 ? grid->radius : 6371000;
 }
 
 // Points that have only a position, and an unknown number of rows.

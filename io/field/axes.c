@@ -118,7 +118,10 @@ static tr_status order_space(tr_field_plan *plan, int *absent) {
                          "'%s' in %s is %s, which leaves fewer than two axes of space; say which "
                          "they are in 'axes'",
                          first->path, file_of(first), TR_SHAPE_TEXT(first));
-    if (*absent == TR_ALONG_X || *absent == TR_ALONG_Y)
+    grid->plane = *absent == TR_ALONG_X   ? TR_PLANE_YZ
+                  : *absent == TR_ALONG_Y ? TR_PLANE_XZ
+                                          : TR_PLANE_XY;
+    if (grid->plane != TR_PLANE_XY)
         tr_say(plan->request->remarks, "the grid is 2-D, with '%s' as its x and '%s' as its y",
                schema->axes[plan->grid_axes[0]].name, schema->axes[plan->grid_axes[1]].name);
     return TR_OK;

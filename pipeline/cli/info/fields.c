@@ -52,8 +52,8 @@ static tr_status explore(search *from, tr_field_request request, tr_candidate ca
         return status;
     if (!advice.key && !from->first_failure.message[0])
         from->first_failure = *info->error;
-    for (int i = 0; advice.key && i < advice.suggestion_count && candidate.key_count < MOST_SETTINGS;
-         i++) {
+    for (int i = 0;
+         advice.key && i < advice.suggestion_count && candidate.key_count < MOST_SETTINGS; i++) {
         tr_field_request amended = request;
         tr_candidate longer = candidate;
         const char **value;
