@@ -15,6 +15,9 @@
 // Bits, so that a port can accept several.
 typedef enum { TR_NOTHING = 0, TR_POINTS = 1, TR_MESH = 2, TR_FIELD = 4 } tr_kind;
 
+// A port takes a field whose grid is not rectilinear only if it has this bit too.
+enum { TR_ANY_GRID = 8 };
+
 typedef enum { TR_LINES, TR_TRIANGLES, TR_TETS, TR_ELEMENT_KINDS } tr_element;
 
 enum { TR_MOST_COLUMNS = 128, TR_POSITION = 0, TR_UNKNOWN_ROWS = -1 };
@@ -44,6 +47,8 @@ typedef struct {
     // On a map projection, `velocity` is over the ground, and this turns it into a rate along the
     // axes (host/core/map_scale.h). Else NULL.
     const struct tr_map_scale *map_scale;
+    // A curvilinear or unstructured grid (host/core/cell_grid.h), which has no `axes`. Else NULL.
+    const struct tr_cell_grid *cells;
 } tr_grid;
 
 typedef struct {

@@ -4,6 +4,12 @@
 
 static tr_status check_kind(tr_stage *stage, const tr_input *input) {
     const tr_port *port = input->port;
+    if (input->layout->kind & port->kinds & TR_FIELD && input->layout->grid.cells &&
+        !(port->kinds & TR_ANY_GRID))
+        return TR_REJECT(stage->error, port->name,
+                         "'%s' takes a field on a rectilinear grid, but that of '%s' is "
+                         "curvilinear or unstructured; name another stage",
+                         port->name, input->name);
     if (input->layout->kind & port->kinds)
         return TR_OK;
     tr_error_set(stage->error, port->name, "'%s' takes", port->name);
