@@ -13,7 +13,7 @@ TR_MATH double3 as_vector(tr_double3 v) {
     return (double3)(v.at[0], v.at[1], v.at[2]);
 }
 
-TR_MATH tr_double3 as_double3(double3 v) {
+TR_MATH tr_double3 as_struct(double3 v) {
     return (tr_double3){{v.x, v.y, v.z}};
 }
 
@@ -42,12 +42,12 @@ TR_MATH double3 sample_trial(const tr_field_grid *grid, tr_field_slices slices,
     it->stencil = (tr_stencil)TR_NO_STENCIL; // float64 nodes are too large to keep in registers
 #endif
     tr_double3 velocity;
-    it->outcome = tr_stencil_sample(&it->stencil, grid, slices, as_double3(it->trial),
+    it->outcome = tr_stencil_sample(&it->stencil, grid, slices, as_struct(it->trial),
                                     tr_interval_blend(interval, it->trial_time), &velocity);
     const int vertex =
         stage == 0 && interval->vertices > 0 ? tr_interval_vertex(interval, it->time) : -1;
     if (vertex >= 0)
-        tr_record_vertex(interval, particles, row, vertex, as_double3(it->position),
+        tr_record_vertex(interval, particles, row, vertex, as_struct(it->position),
                          tr_double3_length(velocity));
     return as_vector(grid->is_geographic ? tr_geographic_rate(velocity, it->trial.y) : velocity);
 }
@@ -61,7 +61,7 @@ TR_MATH void set_trial(particle_state *it, const tr_interval *interval, double p
 }
 
 TR_MATH void check_trial(const tr_field_grid *grid, particle_state *it) {
-    if (it->outcome == TR_MOVING && !tr_field_holds(grid, as_double3(it->trial)))
+    if (it->outcome == TR_MOVING && !tr_field_holds(grid, as_struct(it->trial)))
         it->outcome = TR_LEFT_DOMAIN;
 }
 
@@ -91,7 +91,7 @@ WHOLE_INTERVAL void integrate_rk4(const tr_field_grid *grid, tr_field_slices sli
             interval->vertices == 0) // a line needs its speed there
             break;
     }
-    tr_position_store(particles->positions, interval->width, row, as_double3(it.position));
+    tr_position_store(particles->positions, interval->width, row, as_struct(it.position));
     particles->status[row] = it.outcome;
 }
 
@@ -117,7 +117,7 @@ WHOLE_INTERVAL bool integrate_rk45(const tr_field_grid *grid, tr_field_slices sl
         if (stage == 0) {
             if (it.outcome != TR_MOVING || tr_interval_is_over(interval, it.time))
                 break;
-            cell_rate = tr_span_in_cells(grid, as_double3(rate));
+            cell_rate = tr_span_in_cells(grid, as_struct(rate));
             it.next = tr_rk45_end(interval, it.time, wanted, cell_rate);
         }
         if (it.outcome == TR_MOVING) {
@@ -130,7 +130,7 @@ WHOLE_INTERVAL bool integrate_rk45(const tr_field_grid *grid, tr_field_slices sl
                 continue;
         }
         check_trial(grid, &it);
-        const double error_rate = tr_span_in_cells(grid, as_double3(weigh(rates, TR_RK45_ERROR)));
+        const double error_rate = tr_span_in_cells(grid, as_struct(weigh(rates, TR_RK45_ERROR)));
         const tr_step_decision decision =
             tr_rk45_control_step(grid, interval, it.outcome != TR_MOVING, it.next - it.time,
                                  cell_rate, error_rate, &wanted);
@@ -141,7 +141,7 @@ WHOLE_INTERVAL bool integrate_rk45(const tr_field_grid *grid, tr_field_slices sl
         stage = 0;
         tries++;
     }
-    tr_position_store(particles->positions, interval->width, row, as_double3(it.position));
+    tr_position_store(particles->positions, interval->width, row, as_struct(it.position));
     particles->status[row] = it.outcome;
     particles->clocks[row] = it.time;
     particles->steps[row] = wanted;
