@@ -10,6 +10,9 @@
 #include "host/core/text.h"
 #include "pipeline/config/normalize.h"
 
+#define QUOTE_THE_FORMULA                                                                          \
+    "inside {...} or [...], put quotes around a formula that has commas or square brackets"
+
 // Of some values, with their aliases expanded.
 typedef struct {
     int64_t values, bytes;
@@ -31,6 +34,7 @@ typedef struct {
     tr_arena *arena;
     tr_error *error;
     extent total;
+    const tr_value *unclosed; // the last unquoted text with more '(' than ')'
     int anchor_count;
     anchor anchors[TR_MOST_KEYS];
 } reader;
@@ -65,6 +69,8 @@ static const char *likely_mend(const reader *in) {
     const char *before = in->text.at + locate(in, in->parser.problem_mark.line - 1, SIZE_MAX).index;
     const size_t key_length = strcspn(before, ":\r\n");
     const bool lacks_space = before[key_length] == ':' && !tr_is_blank(before[key_length + 1]);
+    if (in->unclosed && in->unclosed->place.line == place_of(in, in->parser.problem_mark).line)
+        return QUOTE_THE_FORMULA;
     if (strstr(problem, "expected ':'") || (strstr(problem, "mapping values") && lacks_space))
         return "write 'key: value', with a space after the colon";
     if (context && strstr(context, "quoted scalar") && !strstr(problem, "end of stream"))
@@ -139,6 +145,11 @@ static tr_status read_scalar(reader *in, tr_value *value) {
     if (!value->is_quoted &&
         (strncmp(text, "“", strlen("“")) == 0 || strncmp(text, "‘", strlen("‘")) == 0))
         return TR_REJECT_AT(in->error, value->place, "these are curly quotes; write straight ones");
+    int open = 0;
+    for (const char *c = text; !value->is_quoted && *c; c++)
+        open += (*c == '(') - (*c == ')');
+    if (open > 0)
+        in->unclosed = value;
     return tr_arena_format(in->arena, &value->text, in->error, "%s", text);
 }
 
@@ -146,6 +157,11 @@ static tr_status add_pair(reader *in, tr_value *map, tr_value *key, tr_value *it
     if (key->kind != TR_VALUE_SCALAR)
         return TR_REJECT_AT(in->error, key->place, "a key must be a name, not %s",
                             TR_VALUE_TEXT(key));
+    const tr_value *before = map->count > 0 ? map->items[map->count - 1] : NULL;
+    if (before && before == in->unclosed && item->kind == TR_VALUE_NULL &&
+        before->place.line == key->place.line)
+        return TR_REJECT_AT(in->error, before->place,
+                            "YAML ends '%s' at its comma; " QUOTE_THE_FORMULA, before->text);
     const tr_value *earlier = tr_value_find_key(map, key->text);
     if (earlier)
         return TR_REJECT_AT(in->error, key->place,

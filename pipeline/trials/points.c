@@ -7,6 +7,9 @@ const tr_trial tr_points_trials[] = {
      " p: {op: make_points, shape: grid, box: [[0, 0, 0], [12, 12, 12]], count: 2197}\n"
      " it: {op: select, points: p, where: {x: [null, 7.5]}}",
      0, "position", TR_ROW_COUNT, 8 * 13 * 13, .error = 0},
+    {"compute",
+     LATTICE " it: {op: compute, points: p, set: {n: 'uint16(if(x < 1, row, 0) + sqrt(y * y))'}}",
+     0, "n", TR_MEAN, 3 + 168.0 / 7, .error = 1e-12},
     {"around",
      " c: {op: make_points, at: [[0, 0, 0], [6, 0, 0]]}\n"
      " it: {op: make_points, shape: circle, count: 150, around: c}",

@@ -33,6 +33,9 @@ static const char *const parts[] = {
     PIPELINE("read_field", ON_THE_HOST, "it: {op: read_field, file: field.h5}"),
     PIPELINE("read_mesh", ON_THE_HOST, "it: {op: read_mesh, file: mesh.ply}"),
     PIPELINE("select", EXACT, TERRAIN(4e6) "it: {op: select, points: p, where: {x: [0, 500]}}"),
+    PIPELINE("compute", EXACT,
+             GALAXY(4e6) "it: {op: compute, points: p, "
+             "set: {energy: '0.5 * mass * dot(velocity, velocity)'}}"),
     PIPELINE("cluster", EXACT "matrix: {it.adapt: [false, true]}, ",
              TERRAIN(4e6) "it: {op: cluster, points: p, cell_size: 10}"),
     PIPELINE("enclosing_ball",

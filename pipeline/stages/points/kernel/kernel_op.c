@@ -1,12 +1,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "host/device/opencl_c.h"
+#include "pipeline/config/crs.h"
 #include "pipeline/stages/points/kernel/program_text.h"
 
 enum { WIDEST_OUTPUT = 256 };
 
 typedef struct {
     const tr_value *source, *outputs, *constants, *functions;
+    const char *crs;
 } kernel_settings;
 
 typedef struct {
@@ -51,7 +54,7 @@ static long width_of(const char *text, const char *name, bool is_opencl) {
 static tr_status read_type(const tr_value *value, tr_column *column, tr_error *error) {
     for (tr_type type = TR_INT8; value->kind == TR_VALUE_SCALAR && type <= TR_FLOAT64; type++) {
         const long width = TR_MAX(width_of(value->text, tr_type_name(type), false),
-                                  width_of(value->text, tr_kernel_type_name(type), true));
+                                  width_of(value->text, tr_opencl_type_name(type), true));
         if (width < 1 || width > WIDEST_OUTPUT)
             continue;
         column->type = type;
@@ -154,6 +157,10 @@ static tr_status plan(tr_stage *stage) {
     for (int i = 0; i < (has_types ? outputs->count : tr_value_length(outputs)); i++)
         TR_TRY(has_types ? add_output(stage, outputs->keys[i], outputs->items[i])
                          : add_output(stage, tr_value_item(outputs, i), NULL));
+    bool sets_position = false;
+    for (int i = 0; i < state->recipe.variable_count; i++)
+        sets_position |= state->recipe.variables[i].output == TR_POSITION;
+    TR_TRY(tr_stage_set_crs(stage, settings->crs, sets_position));
     TR_TRY(add_inputs(stage));
     return read_constants(stage, settings->constants);
 }
@@ -226,6 +233,7 @@ static const tr_parameter parameters[] = {
      .is_required = true, .form = "`{NAME: TYPE, ...}`, or just names"},
     {KEY(constants), "Numbers that the source can use by name.", .form = "`{NAME: number, ...}`"},
     {KEY(functions), "Functions that the source can call.", .form = "OpenCL C"},
+    TR_CRS_PARAMETER(kernel_settings),
     {0},
 };
 

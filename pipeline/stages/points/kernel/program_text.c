@@ -5,16 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "host/device/opencl_c.h"
+
 // What the compiler calls the user's two texts.
 #define SOURCE_FILE "tailrace_source"
 #define FUNCTIONS_FILE "tailrace_functions"
-
-static const char *const type_names[] = {"char", "uchar", "short", "ushort", "int",
-                                         "uint", "long",  "ulong", "float",  "double"};
-
-const char *tr_kernel_type_name(tr_type type) {
-    return type_names[type];
-}
 
 static bool is_in_a_word(char c) {
     return isalnum((unsigned char)c) || c == '_';
@@ -47,10 +42,10 @@ static void print_parameters(FILE *out, const tr_kernel_recipe *recipe) {
         const tr_kernel_variable variable = recipe->variables[i];
         if (variable.input >= 0)
             fprintf(out, ", const __global %s *tr_in%d",
-                    type_names[recipe->input->columns[variable.input].type], i);
+                    tr_opencl_type_name(recipe->input->columns[variable.input].type), i);
         if (variable.output >= 0)
-            fprintf(out, ", __global %s *tr_out%d", type_names[column_of(recipe, variable)->type],
-                    i);
+            fprintf(out, ", __global %s *tr_out%d",
+                    tr_opencl_type_name(column_of(recipe, variable)->type), i);
     }
 }
 
@@ -58,7 +53,7 @@ static void print_parameters(FILE *out, const tr_kernel_recipe *recipe) {
 static void print_load(FILE *out, const tr_kernel_recipe *recipe, int i) {
     const tr_kernel_variable variable = recipe->variables[i];
     const tr_column *column = column_of(recipe, variable);
-    const char *type = type_names[column->type], *name = column->name;
+    const char *type = tr_opencl_type_name(column->type), *name = column->name;
     const char *qualifier = variable.output < 0 ? "const " : "";
     const int width = column->width;
     if (width == 1 && variable.input >= 0)
@@ -92,8 +87,9 @@ static void print_store(FILE *out, const tr_column *column, int i) {
                 column->width, i, column->width, column->name);
 }
 
-static void print_program(FILE *out, const tr_kernel_recipe *recipe) {
-    const char *real = type_names[recipe->real];
+static void print_program(FILE *out, const void *closure) {
+    const tr_kernel_recipe *recipe = closure;
+    const char *real = tr_opencl_type_name(recipe->real);
     fputs("#pragma OPENCL FP_CONTRACT OFF\n#ifdef cl_khr_fp64\n"
           "#pragma OPENCL EXTENSION cl_khr_fp64 : enable\n#endif\n",
           out);
@@ -125,18 +121,7 @@ static void print_program(FILE *out, const tr_kernel_recipe *recipe) {
 
 tr_status tr_kernel_write_text(tr_arena *arena, const tr_kernel_recipe *recipe, const char **text,
                                tr_error *error) {
-    char *written = NULL;
-    size_t size;
-    FILE *out = open_memstream(&written, &size);
-    if (out)
-        print_program(out, recipe);
-    const bool has_failed = !out || ferror(out);
-    if ((out && fclose(out) != 0) || has_failed || !written) {
-        free(written);
-        return TR_FAIL(error, TR_NO_MEMORY, "out of memory");
-    }
-    *text = written;
-    return tr_arena_adopt(arena, written, free, error);
+    return tr_opencl_write_text(arena, print_program, recipe, text, error);
 }
 
 // Line `*number` of a text, which is lowered to that of the last line if it is past the end.

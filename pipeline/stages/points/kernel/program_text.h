@@ -20,9 +20,6 @@ typedef struct {
 
 enum { TR_KERNEL_OWN_ARGUMENTS = 4 };
 
-// As OpenCL C spells it: "uchar", "double".
-const char *tr_kernel_type_name(tr_type type);
-
 // Whether `word` is in `text` as a whole identifier, other than as a member.
 bool tr_kernel_mentions(const char *text, const char *word);
 
