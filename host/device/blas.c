@@ -80,7 +80,7 @@ tr_status tr_blas_multiply(tr_context *context, tr_blas_rows matrix, tr_buffer *
     const double start = tr_machine_now();
     if (!opencl->has_used_blas) {
         TR_TRY(tr_device_blame(context->device, load(context->error), context->error));
-        TR_TRY(tr_arena_adopt(&opencl->programs, opencl, forget_programs, context->error));
+        TR_TRY(tr_arena_adopt(&opencl->arena, opencl, forget_programs, context->error));
         opencl->has_used_blas = true;
     }
     cl_event event;

@@ -26,8 +26,9 @@ struct tr_buffer {
     uint64_t current; // a bit for each device whose block is up to date
     tr_block *blocks[TR_MOST_DEVICES];
     lru_link lru;
-    cl_event download; // a download that is under way, or NULL
-    tr_device *downloaded_from;
+    cl_event transfer;        // an upload or a download that is under way, or NULL
+    tr_device *transfer_peer; // the OpenCL device at one end of it
+    bool is_uploading;
 };
 
 static uint64_t bit_of(const tr_device *device) {
@@ -51,17 +52,18 @@ static void lru_touch(tr_buffer *buffer, tr_pool *pool) {
     pool->newest = lru;
 }
 
-static tr_status await_download(tr_buffer *buffer, tr_error *error) {
-    if (!buffer->download)
+static tr_status await_transfer(tr_buffer *buffer, tr_error *error) {
+    if (!buffer->transfer)
         return TR_OK;
-    const cl_int result = clWaitForEvents(1, &buffer->download);
+    const tr_device *peer = buffer->transfer_peer;
+    const cl_int result = clWaitForEvents(1, &buffer->transfer);
+    const uint64_t target = buffer->is_uploading ? bit_of(peer) : 1;
+    buffer->current = result == CL_SUCCESS ? buffer->current | target : buffer->current & ~target;
     if (result != CL_SUCCESS) // the driver must be done with the memory, whatever happened
-        clFinish(buffer->downloaded_from->opencl->downloads);
-    else
-        buffer->current |= 1;
-    clReleaseEvent(buffer->download);
-    buffer->download = NULL;
-    return tr_opencl_check(buffer->downloaded_from, result, "a download", error);
+        clFinish(buffer->is_uploading ? peer->opencl->uploads : peer->opencl->downloads);
+    clReleaseEvent(buffer->transfer);
+    buffer->transfer = NULL;
+    return tr_opencl_check(peer, result, buffer->is_uploading ? "an upload" : "a download", error);
 }
 
 static void release(void *object) {
@@ -69,7 +71,7 @@ static void release(void *object) {
     if (atomic_fetch_sub(&buffer->owners, 1) > 1)
         return;
     tr_error ignored; // nothing will read it
-    await_download(buffer, &ignored);
+    await_transfer(buffer, &ignored);
     lru_remove(&buffer->lru);
     for (int i = 0; i < TR_MOST_DEVICES; i++)
         if (buffer->blocks[i])
@@ -156,8 +158,29 @@ static tr_status write_block(tr_context *context, tr_block *block, int64_t offse
         return TR_OK;
     }
     context->costs.bytes_to_device += bytes;
-    return tr_opencl_upload(block->device, block->memory, offset, from, bytes, block->last_use,
-                            context->error);
+    cl_event queued;
+    TR_TRY(tr_opencl_upload(block->device,
+                            (tr_upload){block->memory, offset, bytes, from, block->last_use},
+                            &queued, context->error));
+    if (queued) {
+        tr_block_use(block, queued);
+        clReleaseEvent(queued);
+    }
+    return TR_OK;
+}
+
+// The host's copy is current. From pinned memory, the upload is left under way.
+static tr_status start_upload(tr_context *context, tr_buffer *buffer, tr_block *to) {
+    const tr_block *from = buffer->blocks[0];
+    if (from->pinned_by != to->device || buffer->bytes == 0)
+        return write_block(context, to, 0, buffer->bytes, from->pages);
+    TR_TRY(tr_opencl_start_upload(
+        to->device, (tr_upload){to->memory, 0, buffer->bytes, from->pages, to->last_use},
+        &buffer->transfer, context->error));
+    context->costs.bytes_to_device += buffer->bytes;
+    buffer->transfer_peer = to->device;
+    buffer->is_uploading = true;
+    return TR_OK;
 }
 
 // Pinning takes longer than a copy, so it is only for host blocks that the pool will use again.
@@ -172,12 +195,12 @@ static tr_status take_block(tr_buffer *buffer, tr_device *device, tr_device *pee
     return tr_pool_take(wanted, &buffer->blocks[device->index], error);
 }
 
-// Makes the block on `device` fit for `intent`.
-static tr_status acquire(tr_context *context, tr_buffer *buffer, tr_device *device, unsigned intent,
-                         tr_block **acquired) {
+// Makes the block on `device` fit for `intent`, but for an upload that may still be under way.
+static tr_status start_acquiring(tr_context *context, tr_buffer *buffer, tr_device *device,
+                                 unsigned intent, tr_block **acquired) {
     if ((intent & TR_WRITE) && atomic_load(&buffer->owners) > 1)
         return TR_FAIL(context->error, TR_FAILED, "internal error: writing a shared buffer");
-    TR_TRY(await_download(buffer, context->error));
+    TR_TRY(await_transfer(buffer, context->error));
     tr_block **block = &buffer->blocks[device->index];
     if (!*block)
         TR_TRY(take_block(buffer, device, context->pins_for, context->error));
@@ -186,14 +209,23 @@ static tr_status acquire(tr_context *context, tr_buffer *buffer, tr_device *devi
         (intent & TR_READ) && buffer->current && !tr_buffer_is_current(buffer, device);
     if (must_move && device->is_opencl) {
         tr_block *on_host;
-        TR_TRY(acquire(context, buffer, context->host, TR_READ, &on_host));
-        TR_TRY(write_block(context, *block, 0, buffer->bytes, on_host->pages));
+        TR_TRY(start_acquiring(context, buffer, context->host, TR_READ, &on_host));
+        TR_TRY(start_upload(context, buffer, *block));
     } else if (must_move) {
         TR_TRY(read_block(context, current_block(buffer), 0, buffer->bytes, (*block)->pages));
     }
-    buffer->current = (intent & TR_WRITE ? 0 : buffer->current) | bit_of(device);
+    buffer->current |= bit_of(device);
     *acquired = *block;
     return TR_OK;
+}
+
+static tr_status acquire(tr_context *context, tr_buffer *buffer, tr_device *device, unsigned intent,
+                         tr_block **acquired) {
+    TR_TRY(start_acquiring(context, buffer, device, intent, acquired));
+    const tr_status status = await_transfer(buffer, context->error);
+    if (status == TR_OK && (intent & TR_WRITE))
+        buffer->current = bit_of(device);
+    return status;
 }
 
 tr_status tr_buffer_block(tr_context *context, tr_buffer *buffer, unsigned intent,
@@ -220,12 +252,12 @@ tr_status tr_buffer_map(tr_context *context, tr_buffer *buffer, tr_intent intent
 
 tr_status tr_buffer_upload(tr_context *context, tr_buffer *buffer) {
     tr_block *block;
-    return acquire(context, buffer, context->device, TR_READ, &block);
+    return start_acquiring(context, buffer, context->device, TR_READ, &block);
 }
 
 tr_status tr_buffer_start_download(tr_context *context, tr_buffer *buffer) {
     const tr_block *from = current_block(buffer);
-    if (!from || from->pages || buffer->download || buffer->bytes == 0)
+    if (!from || from->pages || buffer->transfer || buffer->bytes == 0)
         return TR_OK;
     tr_device *device = from->device;
     if (!buffer->blocks[0])
@@ -240,13 +272,14 @@ tr_status tr_buffer_start_download(tr_context *context, tr_buffer *buffer) {
     tr_opencl_time(device, event, TR_LANE_DOWNLOADS, "download", buffer->bytes);
     clFlush(device->opencl->work);
     clFlush(device->opencl->downloads);
-    buffer->download = event;
-    buffer->downloaded_from = device;
+    buffer->transfer = event;
+    buffer->transfer_peer = device;
+    buffer->is_uploading = false;
     return TR_OK;
 }
 
 tr_status tr_buffer_evict(tr_context *context, tr_buffer *buffer, tr_device *device) {
-    TR_TRY(await_download(buffer, context->error));
+    TR_TRY(await_transfer(buffer, context->error));
     tr_block *block = buffer->blocks[device->index], *on_host;
     const bool is_only_copy = buffer->current == bit_of(device);
     if (!block || (is_only_copy && !device->is_opencl))
@@ -280,7 +313,7 @@ static tr_status acquire_range(tr_context *context, tr_buffer *buffer, int64_t o
 tr_status tr_buffer_read(tr_context *context, tr_buffer *buffer, int64_t offset, int64_t bytes,
                          void *to) {
     TR_TRY(check_range(context, buffer, offset, bytes));
-    TR_TRY(await_download(buffer, context->error));
+    TR_TRY(await_transfer(buffer, context->error));
     if (bytes > 0 && !buffer->current)
         return TR_FAIL(context->error, TR_FAILED, "internal error: reading an unwritten buffer");
     return read_block(context, current_block(buffer), offset, bytes, to);
@@ -306,14 +339,18 @@ tr_status tr_buffer_fill(tr_context *context, tr_buffer *buffer, int64_t offset,
     uint8_t pattern[64];
     memset(pattern, byte, sizeof pattern);
     const size_t width = (size_t)1 << __builtin_ctzll((uint64_t)(offset | bytes) | sizeof pattern);
-    cl_event event;
-    const cl_int result =
-        clEnqueueFillBuffer(block->device->opencl->work, block->memory, pattern, width,
-                            (size_t)offset, (size_t)bytes, 0, NULL, &event);
-    TR_TRY(tr_opencl_check(block->device, result, "filling a buffer", context->error));
-    tr_opencl_time(block->device, event, TR_LANE_KERNELS, "fill", bytes);
-    tr_block_use(block, event);
-    clReleaseEvent(event);
+    const tr_opencl *cl = block->device->opencl;
+    for (int64_t done = 0; done < bytes; done += cl->largest_command) {
+        const int64_t length = TR_MIN(cl->largest_command, bytes - done);
+        cl_event event;
+        const cl_int result =
+            clEnqueueFillBuffer(cl->work, block->memory, pattern, width, (size_t)(offset + done),
+                                (size_t)length, 0, NULL, &event);
+        TR_TRY(tr_opencl_check(block->device, result, "filling a buffer", context->error));
+        tr_opencl_time(block->device, event, TR_LANE_KERNELS, "fill", length);
+        tr_block_use(block, event);
+        clReleaseEvent(event);
+    }
     return TR_OK;
 }
 
@@ -321,6 +358,7 @@ tr_status tr_buffer_copy(tr_context *context, tr_buffer *to, int64_t to_offset, 
                          int64_t from_offset, int64_t bytes) {
     tr_block *target, *source;
     TR_TRY(check_range(context, from, from_offset, bytes));
+    TR_TRY(await_transfer(from, context->error));
     TR_TRY(acquire_range(context, to, to_offset, bytes, &target));
     if (bytes == 0)
         return TR_OK;
@@ -331,15 +369,19 @@ tr_status tr_buffer_copy(tr_context *context, tr_buffer *to, int64_t to_offset, 
         return write_block(context, target, to_offset, bytes, (char *)source->pages + from_offset);
     }
 
-    cl_event event;
     source = from->blocks[context->device->index];
-    const cl_int result =
-        clEnqueueCopyBuffer(target->device->opencl->work, source->memory, target->memory,
-                            (size_t)from_offset, (size_t)to_offset, (size_t)bytes, 0, NULL, &event);
-    TR_TRY(tr_opencl_check(target->device, result, "copying a buffer", context->error));
-    tr_opencl_time(target->device, event, TR_LANE_KERNELS, "copy", bytes);
-    tr_block_use(source, event);
-    tr_block_use(target, event);
-    clReleaseEvent(event);
+    const tr_opencl *cl = target->device->opencl;
+    for (int64_t done = 0; done < bytes; done += cl->largest_command) {
+        const int64_t length = TR_MIN(cl->largest_command, bytes - done);
+        cl_event event;
+        const cl_int result = clEnqueueCopyBuffer(
+            cl->work, source->memory, target->memory, (size_t)(from_offset + done),
+            (size_t)(to_offset + done), (size_t)length, 0, NULL, &event);
+        TR_TRY(tr_opencl_check(target->device, result, "copying a buffer", context->error));
+        tr_opencl_time(target->device, event, TR_LANE_KERNELS, "copy", length);
+        tr_block_use(source, event);
+        tr_block_use(target, event);
+        clReleaseEvent(event);
+    }
     return TR_OK;
 }

@@ -104,24 +104,35 @@ static void add_once(tr_device *chosen[TR_MOST_DEVICES], int *count, tr_device *
     chosen[(*count)++] = device;
 }
 
+static bool is_automatic(const tr_devices *devices, const tr_device *device) {
+    return device->is_accelerator && !tr_device_reason_to_skip(devices, device);
+}
+
+// One of those of the first type that is listed, leaving out what `auto` skips.
+static tr_device *pick_opencl(tr_devices *devices) {
+    tr_device *alike[TR_MOST_DEVICES];
+    int count = 0;
+    for (tr_device *device = &devices->all[1]; device < devices->all + devices->count; device++)
+        if ((!device->is_accelerator || is_automatic(devices, device)) &&
+            (count == 0 || strcmp(device->type, alike[0]->type) == 0))
+            alike[count++] = device;
+    return count > 0 ? alike[devices->favourite % count] : &devices->all[1];
+}
+
 static tr_status choose_one(tr_devices *devices, const char *name,
                             tr_device *chosen[TR_MOST_DEVICES], int *count, tr_error *error) {
     if (strcmp(name, "cpu") != 0)
         TR_TRY(tr_devices_discover(devices, error));
     if (strcmp(name, "auto") == 0) {
         for (int i = 1; i < devices->count; i++)
-            if (devices->all[i].is_accelerator)
+            if (is_automatic(devices, &devices->all[i]))
                 add_once(chosen, count, &devices->all[i]);
         if (*count == 0)
             add_once(chosen, count, &devices->all[0]);
         return TR_OK;
     }
     if (strcmp(name, "opencl") == 0 && devices->count > 1) {
-        int alike = 1;
-        while (1 + alike < devices->count &&
-               strcmp(devices->all[1 + alike].type, devices->all[1].type) == 0)
-            alike++;
-        add_once(chosen, count, &devices->all[1 + devices->favourite % alike]);
+        add_once(chosen, count, pick_opencl(devices));
         return TR_OK;
     }
     for (int i = 0; i < devices->count; i++) {

@@ -8,6 +8,17 @@
 
 enum { MOST_PLATFORMS = 16 };
 
+// From cl_khr_device_uuid, cl_khr_pci_bus_info, and NVIDIA's and AMD's attribute queries. Older
+// headers lack their names.
+enum {
+    UUID_KHR = 0x106A,
+    PCI_BUS_INFO_KHR = 0x410F,
+    PCI_BUS_ID_NV = 0x4008,
+    PCI_SLOT_ID_NV = 0x4009,
+    PCI_DOMAIN_ID_NV = 0x400A,
+    TOPOLOGY_AMD = 0x4037,
+};
+
 typedef struct {
     cl_device_id id;
     bool has_failed;
@@ -33,6 +44,38 @@ static const char *text_of(device_query *query, cl_device_info property, char *t
     return text;
 }
 
+static bool ask(cl_device_id id, cl_device_info property, void *value, size_t size) {
+    return clGetDeviceInfo(id, property, size, value, NULL) == CL_SUCCESS;
+}
+
+static tr_hardware_id identify(cl_device_id id, const char *extensions) {
+    tr_hardware_id found = {0};
+    cl_uint pci[4] = {0}; // domain, bus, slot and function
+    struct {
+        cl_uint type; // 1 for PCI
+        uint8_t unused[17], bus, slot, function;
+    } amd;
+    if (strstr(extensions, "cl_khr_device_uuid") && !ask(id, UUID_KHR, found.uuid, 16))
+        memset(found.uuid, 0, sizeof found.uuid);
+    if (strstr(extensions, "cl_khr_pci_bus_info") && ask(id, PCI_BUS_INFO_KHR, pci, sizeof pci)) {
+        found.has_address = found.has_domain = true;
+    } else if (strstr(extensions, "cl_nv_device_attribute_query")) {
+        found.has_address = ask(id, PCI_BUS_ID_NV, &pci[1], sizeof *pci) &&
+                            ask(id, PCI_SLOT_ID_NV, &pci[2], sizeof *pci);
+        found.has_domain = ask(id, PCI_DOMAIN_ID_NV, &pci[0], sizeof *pci);
+        pci[2] >>= 3; // the function is in the low bits
+    } else if (strstr(extensions, "cl_amd_device_attribute_query") &&
+               ask(id, TOPOLOGY_AMD, &amd, sizeof amd) && amd.type == 1) {
+        found.has_address = true;
+        pci[1] = amd.bus;
+        pci[2] = amd.slot;
+    }
+    found.domain = pci[0];
+    found.bus = pci[1];
+    found.slot = pci[2];
+    return found;
+}
+
 // False if the device is of no use. One that leaves a question unanswered could be taken for
 // another kind of device, or share another's programs in the cache.
 static bool describe(tr_device *device, cl_platform_id platform, cl_device_id id) {
@@ -56,6 +99,7 @@ static bool describe(tr_device *device, cl_platform_id platform, cl_device_id id
         device->features |= TR_FEATURE_FLOAT64;
     if (strstr(text, "cl_khr_int64_base_atomics"))
         device->features |= TR_FEATURE_ATOMICS64;
+    device->opencl->hardware = identify(id, text);
 
     clGetPlatformInfo(platform, CL_PLATFORM_NAME, sizeof platform_name, platform_name, NULL);
     snprintf(device->model, sizeof device->model, "%.127s",
@@ -65,6 +109,7 @@ static bool describe(tr_device *device, cl_platform_id platform, cl_device_id id
 
     device->opencl->platform = platform;
     device->opencl->id = id;
+    device->opencl->largest_command = TR_GIB; // a fill of over 2 GiB has hung NVIDIA's driver
     device->opencl->most_group_size = (int)number_of(&query, CL_DEVICE_MAX_WORK_GROUP_SIZE);
     return number_of(&query, CL_DEVICE_AVAILABLE) && !query.has_failed && device->memory > 0 &&
            device->largest_buffer > 0 && device->opencl->most_group_size > 0;
@@ -95,4 +140,48 @@ tr_status tr_opencl_list(tr_devices *devices, tr_error *error) {
         for (cl_uint i = 0; i < TR_MIN(count, MOST_PLATFORMS); i++)
             TR_TRY(list_type(devices, platforms[i], order[type], error));
     return TR_OK;
+}
+
+// One driver may show parts of a card as devices of their own, all at the card's address.
+static bool is_same_hardware(const tr_device *a, const tr_device *b) {
+    static const uint8_t unknown[16];
+    const tr_hardware_id *x = &a->opencl->hardware, *y = &b->opencl->hardware;
+    if (a->opencl->id == b->opencl->id) // two .icd files name one driver
+        return true;
+    if (a->opencl->platform == b->opencl->platform)
+        return false;
+    if (x->has_address && y->has_address)
+        return x->bus == y->bus && x->slot == y->slot &&
+               (!x->has_domain || !y->has_domain || x->domain == y->domain);
+    return memcmp(x->uuid, unknown, sizeof unknown) != 0 &&
+           memcmp(x->uuid, y->uuid, sizeof x->uuid) == 0;
+}
+
+// More features come first, then the vendor's own driver, and then the order of the list.
+static int preference(const tr_device *device) {
+    const bool is_generic = strstr(device->driver, "rusticl") || strstr(device->driver, "Clover") ||
+                            strstr(device->driver, "Portable Computing Language");
+    return (2 * __builtin_popcount(device->features) + !is_generic) * TR_MOST_DEVICES -
+           device->index;
+}
+
+static bool is_emulated(const tr_device *device) {
+    return strcasestr(device->model, "emulat") || strcasestr(device->driver, "emulat");
+}
+
+const char *tr_device_reason_to_skip(const tr_devices *devices, const tr_device *device) {
+    if (is_emulated(device))
+        return "it is an emulator";
+    for (const tr_device *other = devices->all; other < devices->all + devices->count; other++) {
+        if (other == device || !other->is_accelerator || is_emulated(other))
+            continue;
+        if (is_same_hardware(device, other)) {
+            if (preference(other) > preference(device))
+                return "it is listed twice";
+        } else if (device->shares_memory && !other->shares_memory &&
+                   strcmp(other->type, "GPU") == 0) {
+            return "it is integrated, and there is a discrete GPU";
+        }
+    }
+    return NULL;
 }

@@ -19,17 +19,39 @@ static tr_kernel *find_kernel(const tr_program *program, const char *name) {
     return NULL;
 }
 
-static tr_status bind(tr_context *context, const tr_kernel *kernel, const tr_argument *arguments,
+// Notes that an argument, `offset` bytes into the kernel's list, is to have this value.
+static bool is_changed(tr_kernel *kernel, cl_uint index, size_t offset, const void *value,
+                       size_t size) {
+    if (offset + size > sizeof kernel->bound)
+        return true;
+    if (kernel->bound_sizes[index] == size && memcmp(kernel->bound + offset, value, size) == 0)
+        return false;
+    kernel->bound_sizes[index] = (uint16_t)size;
+    memcpy(kernel->bound + offset, value, size);
+    return true;
+}
+
+// A kernel keeps its arguments from one launch to the next, so only those that differ are set.
+static tr_status bind(tr_context *context, tr_kernel *kernel, const tr_argument *arguments,
                       tr_block *blocks[TR_MOST_ARGUMENTS]) {
+    size_t offset = 0;
     for (cl_uint i = 0; i < TR_MOST_ARGUMENTS && (arguments[i].intent || arguments[i].value); i++) {
         const tr_argument *argument = &arguments[i];
         if (argument->buffer)
             TR_TRY(tr_buffer_block(context, argument->buffer, argument->intent, &blocks[i]));
+        const int64_t serial = blocks[i] ? blocks[i]->serial : 0;
+        const size_t size = argument->value ? argument->size : sizeof serial;
+        const bool must_set =
+            is_changed(kernel, i, offset, argument->value ? argument->value : &serial, size);
+        offset += size;
+        if (!must_set)
+            continue;
         cl_mem memory = blocks[i] ? blocks[i]->memory : NULL;
         const cl_int result =
             argument->value ? clSetKernelArg(kernel->handle, i, argument->size, argument->value)
                             : clSetKernelArg(kernel->handle, i, sizeof memory, &memory);
         if (tr_opencl_check(context->device, result, kernel->name, context->error) != TR_OK) {
+            memset(kernel->bound_sizes, 0, sizeof kernel->bound_sizes);
             tr_error_append(context->error, " (argument %u)", i);
             return TR_DEVICE_FAILED;
         }

@@ -1,12 +1,13 @@
 // The OpenCL side of a device: its context and queues, and what its error codes mean. Private to
 // host/device, where each file calls only those before it:
 //
-//     opencl, program_cache; discover, timing, tuning; transfer; pool; buffer, program; launch;
-//     primitives, blas, device
+//     opencl, program_cache; discover, driver_advice, timing, tuning; transfer; pool; buffer,
+//     program; launch; primitives, blas, device
 #pragma once
 
 #include <CL/cl.h>
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "host/device/device.h"
 
@@ -16,23 +17,40 @@ typedef struct {
     tr_timespan span;
 } tr_timed_command;
 
-enum { TR_MOST_TIMED_COMMANDS = 256 };
+enum { TR_MOST_TIMED_COMMANDS = 256, TR_RING_BYTES = 1 << 18 };
+
+// What tells one piece of hardware from another, as far as its driver says.
+typedef struct {
+    uint8_t uuid[16]; // zeros if unknown
+    bool has_address, has_domain;
+    unsigned domain, bus, slot; // on the PCI bus
+} tr_hardware_id;
 
 typedef struct tr_opencl {
     cl_platform_id platform;
     cl_device_id id;
     int most_group_size;
+    tr_hardware_id hardware;
+    int64_t largest_command; // the most bytes in one fill or copy
 
+    // The rest is for an open device.
     cl_context context;
+    pthread_mutex_t message_lock;
+    char message[256];                   // the last that the driver gave the context's callback
     cl_command_queue work;               // kernels, copies and what they wait for, in order
     cl_command_queue uploads, downloads; // run beside `work`
-    tr_arena programs;
+    tr_arena arena;                      // holds the programs and the ring
     struct tr_program *newest_program;
     bool has_used_blas;
 
     pthread_mutex_t staging_lock;
     cl_mem staging;
     char *staging_memory;
+    _Atomic int64_t pinned_bytes;
+
+    pthread_mutex_t ring_lock;
+    char *ring; // holds small uploads until the work queue has made them
+    int64_t ring_used;
 
     pthread_mutex_t timing_lock;
     int timed_count;

@@ -24,7 +24,7 @@ static void free_block(tr_block *block) {
     if (block->last_use)
         clReleaseEvent(block->last_use);
     if (block->pinned_by)
-        tr_opencl_unpin(block->pinned_by, block->memory, block->pages);
+        tr_opencl_unpin(block->pinned_by, block->bytes + TR_ALIGNMENT, block->memory, block->pages);
     else if (block->memory)
         clReleaseMemObject(block->memory);
     else
@@ -46,10 +46,11 @@ static void trim(tr_pool *pool, int keep) {
     }
 }
 
-static tr_block *reuse(tr_pool *pool, int64_t bytes) {
+static tr_block *reuse(tr_pool *pool, int64_t bytes, const tr_device *pinned_by) {
     for (tr_block **link = &pool->idle; *link; link = &(*link)->next_idle) {
         tr_block *block = *link;
-        if (block->bytes >= bytes && block->bytes - bytes <= bytes / 8) {
+        if (block->bytes >= bytes && block->bytes - bytes <= bytes / 8 &&
+            (!pinned_by || block->pinned_by == pinned_by)) {
             *link = block->next_idle;
             pool->idle_bytes -= block->bytes;
             return block;
@@ -129,9 +130,14 @@ tr_status tr_pool_take(tr_block wanted, tr_block **block, tr_error *error) {
 
     tr_pool *pool = device->pool;
     pthread_mutex_lock(&pool->lock);
-    *block = reuse(pool, wanted.bytes);
+    *block = reuse(pool, wanted.bytes, wanted.pinned_by);
+    if (!*block && wanted.pinned_by && !tr_opencl_may_pin(wanted.pinned_by, wanted.bytes)) {
+        wanted.pinned_by = NULL;
+        *block = reuse(pool, wanted.bytes, NULL);
+    }
     tr_status status = *block ? TR_OK : charge(device, wanted.bytes, error);
     if (status == TR_OK && !*block) {
+        wanted.serial = ++pool->last_serial;
         status = create(wanted, block, error);
         if (status != TR_OK)
             pool->held -= wanted.bytes;

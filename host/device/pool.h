@@ -8,6 +8,7 @@ typedef struct tr_block {
     struct tr_block *next_idle;
     tr_device *device;
     int64_t bytes;
+    int64_t serial; // from 1; a driver may give a new block the handle of an old one
     bool is_charged;
     void *pages;          // on the CPU
     cl_mem memory;        // on an OpenCL device, or what `pages` are mapped from
@@ -19,6 +20,7 @@ typedef struct tr_pool {
     pthread_mutex_t lock;
     tr_block *idle; // most recently used first
     int64_t held, idle_bytes, peak;
+    int64_t last_serial;
 
     // For eviction: the buffers that commands have used on this device, by their last command.
     struct tr_lru_link *oldest, *newest;

@@ -136,10 +136,10 @@ tr_status tr_program_get(tr_context *context, const tr_source *source, tr_progra
 
     const double start = tr_machine_now();
     tr_program *created;
-    TR_TRY(TR_ALLOCATE(&cl->programs, wanted.kernels, MOST_KERNELS, context->error));
-    TR_TRY(TR_ALLOCATE(&cl->programs, created, 1, context->error));
+    TR_TRY(TR_ALLOCATE(&cl->arena, wanted.kernels, MOST_KERNELS, context->error));
+    TR_TRY(TR_ALLOCATE(&cl->arena, created, 1, context->error));
     *created = wanted;
-    TR_TRY(tr_arena_adopt(&cl->programs, created, unload, context->error));
+    TR_TRY(tr_arena_adopt(&cl->arena, created, unload, context->error));
     TR_TRY(tr_device_blame(context->device,
                            load(context->device, created, source->text, context->error),
                            context->error));

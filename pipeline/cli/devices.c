@@ -1,4 +1,6 @@
 // tailrace devices.
+#include "host/device/discover.h"
+#include "host/device/driver_advice.h"
 #include "pipeline/cli/command.h"
 #include "pipeline/cli/table.h"
 
@@ -22,7 +24,17 @@ tr_status tr_command_devices(const tr_invocation *call, tr_error *error) {
                                  has(device, TR_FEATURE_FLOAT64), has(device, TR_FEATURE_ATOMICS64),
                                  device->model, device->driver));
     tr_text_table_print(&table, call->terminal.out);
-    fprintf(call->terminal.out, "\n%s--device auto takes %s.\n",
-            devices->count == 1 ? "No OpenCL driver was found. " : "", chosen[0]->name);
+    FILE *out = call->terminal.out;
+    fprintf(out, "\n%s--device auto takes ",
+            devices->count == 1 ? "No OpenCL driver was found. " : "");
+    for (int i = 0; i < count; i++)
+        fprintf(out, "%s%s", chosen[i]->name, i + 1 < count ? "," : ".\n");
+    for (const tr_device *device = devices->all; device < devices->all + devices->count; device++)
+        if (device->is_accelerator && tr_device_reason_to_skip(devices, device))
+            fprintf(out, "It leaves out %s, since %s.\n", device->name,
+                    tr_device_reason_to_skip(devices, device));
+    const char *advice = tr_driver_advice(devices, "");
+    if (advice)
+        fprintf(call->terminal.err, "warning: %s\n", advice);
     return TR_OK;
 }

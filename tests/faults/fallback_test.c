@@ -81,3 +81,13 @@ TEST(a_frame_beyond_the_largest_buffer_moves_to_the_cpu_or_is_an_error) {
     require_error(try_on_opencl(stages, shown, (injection){.forbids_fallback = true}),
                   "allows buffers of");
 }
+
+// After a kernel's fault, NVIDIA's driver gives CL_OUT_OF_RESOURCES for every wait.
+TEST(a_context_that_stops_working_is_not_taken_for_a_shortage) {
+    injection test = {.fault = {OPENCL_CALLS, 1, true, true, "clFinish", .how_often = 2}};
+    const disguise shown = {.message = "an illegal address\nat 0x0"};
+    const run_result end = try_on_opencl(SELECTION, shown, test);
+    require_fallback(end, "a kernel faulted", "cpu");
+    test.forbids_fallback = true;
+    require_error(try_on_opencl(SELECTION, shown, test), "The driver says: an illegal address");
+}

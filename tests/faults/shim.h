@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
     bool lacks_float64;
     int64_t largest_buffer; // 0 for the real one
+    const char *message;    // for the callback of each new context, or NULL
 } disguise;
 
 extern disguise shown_device;

@@ -192,7 +192,9 @@ WRAP(clCreateContext, cl_context,
     MAY_FAIL_TO_MAKE(clCreateContext);
     pthread_mutex_lock(&lock);
     if (!shared_context)
-        shared_context = __real_clCreateContext(properties, count, ids, notify, closure, result);
+        shared_context = __real_clCreateContext(properties, count, ids, NULL, NULL, result);
+    if (shown_device.message)
+        notify(shown_device.message, NULL, 0, closure);
     pthread_mutex_unlock(&lock);
     return track(shared_context, "clCreateContext");
 }

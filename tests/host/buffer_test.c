@@ -1,4 +1,5 @@
 // Where a buffer's contents are, and what it costs to move them.
+#include "host/device/opencl.h"
 #include "host/device/primitives.h"
 #include "tests/harness/harness.h"
 
@@ -77,5 +78,65 @@ TEST(transfers_through_pinned_memory_keep_every_byte) {
     int64_t wrong = 0;
     for (uint32_t i = 0, sum = 0; i < count; sum += values[i++])
         wrong += sums[i] != sum;
+    REQUIRE_EQUAL(wrong, 0);
+}
+
+// Each batch's blocks go back to the pools while its commands are queued, and serve a later batch.
+TEST(pinned_batches_are_uploaded_without_a_copy_and_may_be_reused_at_once) {
+    enum { BATCHES = 12, COUNT = 50000 };
+    tr_context *context = on_opencl(0);
+    context->device->shares_memory = false;
+    tr_context reader = tr_context_on_host(context);
+    reader.pins_for = context->device;
+    tr_buffer *lasts = filled(context, BATCHES * sizeof(uint32_t), 0);
+    for (int64_t batch = 0; batch < BATCHES; batch++) {
+        TR_SCOPED tr_arena arena = {0};
+        tr_buffer *buffer;
+        uint32_t *values;
+        REQUIRE_OK(tr_buffer_create(&reader, &arena, COUNT * sizeof *values, &buffer));
+        REQUIRE_OK(tr_buffer_map(&reader, buffer, TR_WRITE, &values));
+        for (int i = 0; i < COUNT; i++)
+            values[i] = (uint32_t)batch;
+        REQUIRE_OK(tr_buffer_upload(context, buffer));
+        if (batch % 3 != 0)
+            REQUIRE_OK(tr_device_scan(context, buffer, COUNT));
+        REQUIRE_OK(tr_buffer_copy(context, lasts, 4 * batch, buffer, 4L * (COUNT - 1), 4));
+    }
+    const uint32_t *found;
+    REQUIRE_OK(tr_buffer_map(context, lasts, TR_READ, &found));
+    for (int batch = 0; batch < BATCHES; batch++)
+        REQUIRE_EQUAL(found[batch], batch % 3 != 0 ? batch * (COUNT - 1) : batch);
+    REQUIRE(!context->device->opencl->staging_memory);
+    REQUIRE(context->device->opencl->pinned_bytes < 2L * COUNT * 4);
+}
+
+TEST(small_writes_keep_their_order_when_the_ring_wraps) {
+    enum { WRITES = 40, BYTES = 30001 };
+    tr_context *context = on_opencl(0);
+    tr_buffer *one = filled(context, BYTES, 0), *all = filled(context, (int64_t)WRITES * BYTES, 0);
+    uint8_t *bytes = allocate(BYTES, 1);
+    for (int64_t i = 0; i < WRITES; i++) {
+        REQUIRE_OK(tr_buffer_write(context, one, 0, BYTES, memset(bytes, (int)i, BYTES)));
+        REQUIRE_OK(tr_buffer_copy(context, all, i * BYTES, one, 0, BYTES));
+    }
+    REQUIRE_OK(tr_buffer_map(context, all, TR_READ, &bytes));
+    int64_t wrong = 0;
+    for (int i = 0; i < WRITES * BYTES; i++)
+        wrong += bytes[i] != i / BYTES;
+    REQUIRE_EQUAL(wrong, 0);
+}
+
+TEST(long_fills_and_copies_are_made_in_pieces) {
+    tr_context *context = on_opencl(0);
+    REQUIRE_EQUAL(context->device->opencl->largest_command, TR_GIB);
+    context->device->opencl->largest_command = 1024;
+    tr_buffer *from = filled(context, 5000, 1), *to = filled(context, 6000, 2);
+    REQUIRE_OK(tr_buffer_fill(context, from, 1001, 2500, 3));
+    REQUIRE_OK(tr_buffer_copy(context, to, 507, from, 7, 4993));
+    const uint8_t *bytes;
+    REQUIRE_OK(tr_buffer_map(context, to, TR_READ, &bytes));
+    int64_t wrong = 0;
+    for (int i = 0; i < 6000; i++)
+        wrong += bytes[i] != (i < 507 || i >= 5500 ? 2 : i >= 1501 && i < 4001 ? 3 : 1);
     REQUIRE_EQUAL(wrong, 0);
 }
