@@ -1,4 +1,4 @@
-"""Reading LAS and text, against laspy and numpy.loadtxt, from the page cache to float64."""
+"""Reading LAS and text from the page cache, and writing text, against laspy and NumPy."""
 
 import subprocess
 import time
@@ -118,8 +118,24 @@ def compare_text() -> Iterator[Row]:
         path.unlink()
 
 
+def compare_csv_writing() -> Iterator[Row]:
+    """Tailrace's time includes the wait for the disk, and NumPy's does not."""
+    path = WORK / "files.csv"
+    points = np.random.default_rng(1).normal(0, 100, (BLOCK, 3))
+    with h5py.File(WORK / "files.h5", "w") as file:
+        file["position"] = points
+    stages = reading(WORK / "files.h5") + f"out: {{op: write, data: points, file: {path.name}}}"
+    own = stage_seconds(stages, "out")
+    require(np.array_equal(read_text(path), points), f"{path.name} does not read back exactly")
+    peer = seconds_of(lambda to: np.savetxt(to, points, delimiter=","), path)
+    yield Row("Write 1 M points of CSV", own, "numpy.savetxt", peer, 15, goal=30)
+    path.unlink()
+    (WORK / "files.h5").unlink()
+
+
 def compare() -> Iterator[Row]:
     yield from compare_las()
     yield from compare_text()
+    yield from compare_csv_writing()
     yield grow(make_las, WORK / "files.las", "LAS")
     yield grow(make_text, WORK / "files.csv", "CSV")

@@ -93,6 +93,16 @@ tr_status tr_atomic_files_open(tr_atomic_files *outputs, const char *target, FIL
     return tr_arena_adopt(outputs->arena, *stream, close_stream, error);
 }
 
+bool tr_atomic_file_append(FILE *stream, const void *bytes, int64_t count) {
+    enum { STRIDE = 4 << 20 };
+    if (fwrite(bytes, 1, (size_t)count, stream) != (size_t)count)
+        return false;
+    const int64_t end = ftello(stream), from = (end - count) / STRIDE, to = end / STRIDE;
+    if (to > from) // only a hint: tr_atomic_files_sync reports what fails
+        sync_file_range(fileno(stream), from * STRIDE, (to - from) * STRIDE, SYNC_FILE_RANGE_WRITE);
+    return true;
+}
+
 tr_status tr_atomic_files_close(tr_atomic_files *outputs, const char *target, FILE *stream,
                                 tr_error *error) {
     if (fflush(stream) != 0 || ferror(stream))

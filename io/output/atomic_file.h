@@ -2,6 +2,7 @@
 // when the whole run has succeeded. Until then an earlier result is untouched.
 #pragma once
 
+#include <stdbool.h>
 #include <stdio.h>
 
 #include "host/core/arena.h"
@@ -22,6 +23,10 @@ tr_status tr_atomic_files_add(tr_atomic_files *outputs, const char *target, cons
 // The same, but opened as a stream.
 tr_status tr_atomic_files_open(tr_atomic_files *outputs, const char *target, FILE **stream,
                                tr_error *error);
+
+// Writes to such a stream, and has the disk start on what is written, so that little is left to
+// wait for at the end. If it fails, errno says why.
+bool tr_atomic_file_append(FILE *stream, const void *bytes, int64_t count);
 
 // Closes such a stream, and reports any failure to write to it.
 tr_status tr_atomic_files_close(tr_atomic_files *outputs, const char *target, FILE *stream,

@@ -1,11 +1,13 @@
 // CSV as in RFC 4180, with LF line ends. Numbers read back exactly.
-#include <inttypes.h>
+#include <errno.h>
+#include <omp.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 #include "io/output/writer.h"
+#include "io/text/decimal_print.h"
 
 enum { NUMBERS_PER_BLOCK = 16384 };
 
@@ -13,6 +15,7 @@ typedef struct {
     FILE *stream;
     int64_t block_rows, block_bytes;
     char *blocks; // one for each thread
+    tr_powers_of_ten powers;
 } csv_file;
 
 static tr_status check(const tr_output *output) {
@@ -58,7 +61,8 @@ static tr_status open_file(tr_output *output, void *state) {
     for (int i = 0; i < layout->column_count; i++)
         numbers += layout->columns[i].width;
     csv->block_rows = tr_divide_up(NUMBERS_PER_BLOCK, numbers);
-    csv->block_bytes = csv->block_rows * numbers * TR_NUMBER_LENGTH;
+    csv->block_bytes = csv->block_rows * numbers * TR_NUMBER_LENGTH + TR_DECIMAL_ROOM;
+    tr_powers_of_ten_fill(&csv->powers);
     TR_TRY(TR_ALLOCATE(output->outputs.arena, csv->blocks, csv->block_bytes * output->threads,
                        output->error));
 
@@ -69,55 +73,55 @@ static tr_status open_file(tr_output *output, void *state) {
 
 // Prints a value and a comma, and returns the end. Readers take text as float64, so a float32 needs
 // that many digits to come back the same.
-static char *print_value(char *to, tr_type type, const void *values, int64_t index) {
-    if (type == TR_INT64)
-        snprintf(to, TR_NUMBER_LENGTH, "%" PRId64, ((const int64_t *)values)[index]);
+static char *print_value(const csv_file *csv, char *to, tr_type type, const void *values,
+                         int64_t index) {
+    if (tr_type_is_float(type))
+        to = tr_decimal_print(to, tr_type_load(type, values, index), &csv->powers);
     else if (type == TR_UINT64)
-        snprintf(to, TR_NUMBER_LENGTH, "%" PRIu64, ((const uint64_t *)values)[index]);
+        to = tr_decimal_print_whole(to, ((const uint64_t *)values)[index]);
+    else if (type == TR_INT64)
+        to = tr_decimal_print_integer(to, ((const int64_t *)values)[index]);
     else
-        tr_number_print(to, tr_type_load(type, values, index));
-    to += strlen(to);
+        to = tr_decimal_print_integer(to, (int64_t)tr_type_load(type, values, index));
     *to = ',';
     return to + 1;
 }
 
-static char *print_row(char *to, const tr_layout *layout, const tr_table *table, int64_t row) {
+static char *print_row(const csv_file *csv, char *to, const tr_layout *layout,
+                       const tr_table *table, int64_t row) {
     if (layout->series.count > 0)
-        to = print_value(to, TR_FLOAT64, layout->series.times, table->frame);
+        to = print_value(csv, to, TR_FLOAT64, layout->series.times, table->frame);
     const tr_grid *grid = &layout->grid;
     int64_t node = row;
     for (int axis = 0; layout->kind == TR_FIELD && axis < grid->dimensions; axis++) {
-        to = print_value(to, TR_FLOAT64, grid->axes[axis], node % grid->nodes[axis]);
+        to = print_value(csv, to, TR_FLOAT64, grid->axes[axis], node % grid->nodes[axis]);
         node /= grid->nodes[axis];
     }
     for (int i = 0; i < layout->column_count; i++) {
         const tr_column *column = &layout->columns[i];
         for (int k = 0; k < column->width; k++)
-            to = print_value(to, column->type, table->columns[i], row * column->width + k);
+            to = print_value(csv, to, column->type, table->columns[i], row * column->width + k);
     }
     to[-1] = '\n';
     return to;
 }
 
+// Threads take turns to write, so that one writes its block while the others print theirs.
 static tr_status append(tr_output *output, void *state, int item, const tr_table *table) {
     const csv_file *csv = state;
-    const int threads = output->threads;
-    for (int64_t round = 0; round < table->rows; round += csv->block_rows * threads) {
-        int64_t lengths[threads];
-#pragma omp parallel for num_threads(threads) if (table->rows - round > csv->block_rows)
-        for (int i = 0; i < threads; i++) {
-            const int64_t first = round + i * csv->block_rows;
-            char *const block = csv->blocks + i * csv->block_bytes, *end = block;
-            for (int64_t row = first; row < TR_MIN(first + csv->block_rows, table->rows); row++)
-                end = print_row(end, output->items[item].layout, table, row);
-            lengths[i] = end - block;
-        }
-        for (int i = 0; i < threads; i++)
-            fwrite(csv->blocks + i * csv->block_bytes, 1, (size_t)lengths[i], csv->stream);
-        if (ferror(csv->stream))
-            return tr_atomic_file_failure(output->target, output->error);
+    int failure = 0;
+#pragma omp parallel for ordered schedule(static, 1)                                               \
+    num_threads(output->threads) if (table->rows > csv->block_rows)
+    for (int64_t first = 0; first < table->rows; first += csv->block_rows) {
+        char *const block = csv->blocks + omp_get_thread_num() * csv->block_bytes, *end = block;
+        for (int64_t row = first; row < TR_MIN(first + csv->block_rows, table->rows); row++)
+            end = print_row(csv, end, output->items[item].layout, table, row);
+#pragma omp ordered
+        if (!failure && !tr_atomic_file_append(csv->stream, block, end - block))
+            failure = errno;
     }
-    return TR_OK;
+    errno = failure;
+    return failure ? tr_atomic_file_failure(output->target, output->error) : TR_OK;
 }
 
 static tr_status close_file(tr_output *output, void *state) {
