@@ -1,4 +1,4 @@
-"""Reading LAS and text from the page cache, and writing text, against laspy and NumPy."""
+"""Reading LAS, LAZ and text, and writing text, against laspy and NumPy."""
 
 import subprocess
 import time
@@ -10,7 +10,7 @@ import laspy
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.common import PROGRAM, WORK, Row, median_of, require, stage_seconds, tailrace
+from bench.common import PROGRAM, THREADS, WORK, Row, median_of, require, stage_seconds, tailrace
 
 Points = NDArray[np.float64]
 BLOCK = 1_000_000
@@ -109,6 +109,50 @@ def compare_las() -> Iterator[Row]:
     path.unlink()
 
 
+def make_flight(path: Path, point_format: int) -> Path:
+    """A scanner's zigzag over hills and trees, since the time to decode depends on the content."""
+    rng, pulse = np.random.default_rng(1), np.arange(BLOCK)
+    is_second = rng.random(BLOCK) < 0.2
+    pulse -= np.cumsum(is_second)
+    sweep = np.abs(pulse % 2000 / 500 - 2) - 1
+    x, y = 300 * sweep + rng.normal(0, 0.05, BLOCK), pulse / 2000 + rng.normal(0, 0.05, BLOCK)
+    is_tree = np.roll(is_second, -1)
+    header = laspy.LasHeader(version="1.4", point_format=point_format)
+    header.scales = [0.01] * 3
+    survey = laspy.LasData(header)
+    survey.xyz = np.c_[x, y, 20 * np.sin(x / 90) + rng.normal(8 * is_tree, 0.05 + 2 * is_tree)]
+    survey.return_number, survey.number_of_returns = 1 + is_second, 1 + (is_second | is_tree)
+    survey.classification, survey.gps_time = 2 + 3 * is_tree, 4e5 + pulse * 1e-5
+    survey.intensity = rng.poisson(180 - 100 * is_tree)
+    survey.scan_direction_flag = pulse // 1000 % 2
+    shade = 120 + 50 * np.sin(x / 7) + rng.normal(0, 5, BLOCK)
+    for name in ("red", "green", "blue"):
+        survey[name] = 256 * (shade + rng.normal(0, 2, BLOCK)).astype(np.uint16)
+    with laspy.open(path, "w", header=header) as writer:
+        for _ in range(10):
+            writer.write_points(survey.points)
+    return path
+
+
+def stream_laz(path: Path) -> None:
+    """Decodes every attribute, but leaves all but the positions packed in their records."""
+    with laspy.open(path, laz_backend=laspy.LazBackend.LazrsParallel) as reader:
+        for chunk in reader.chunk_iterator(100_000 * THREADS):
+            for axis in (chunk.x, chunk.y, chunk.z):
+                np.asarray(axis)
+
+
+def compare_laz() -> Iterator[Row]:
+    for point_format in (3, 7):
+        path = make_flight(WORK / "files.laz", point_format)
+        require_same(path, laspy.read(path).xyz)
+        stages = f"points: {{op: read_points, file: {path.name}}}"
+        work = f"Read 10 M points of LAZ, format {point_format}, every attribute"
+        peer = seconds_of(stream_laz, path)
+        yield Row(work, stage_seconds(stages, "points"), "laspy, parallel lazrs", peer, 1, goal=2)
+        path.unlink()
+
+
 def compare_text() -> Iterator[Row]:
     for form, kind in (("%.3f", "3 decimals"), ("%.18e", "NumPy's 19 digits")):
         path = make_text(WORK / "files.csv", 2, form)
@@ -135,6 +179,7 @@ def compare_csv_writing() -> Iterator[Row]:
 
 def compare() -> Iterator[Row]:
     yield from compare_las()
+    yield from compare_laz()
     yield from compare_text()
     yield from compare_csv_writing()
     yield grow(make_las, WORK / "files.las", "LAS")

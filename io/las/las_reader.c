@@ -1,10 +1,12 @@
-// Points from LAS. Positions are stored x scale + offset in float64, and attributes keep their
-// types.
+// Points from LAS and LAZ. Positions are stored x scale + offset in float64, and attributes keep
+// their types.
 #include "io/las/metadata.h"
+#include "io/laz/laz.h"
 
 typedef struct {
     tr_schema schema;
     tr_record_array run;
+    tr_laz_reader *compressed; // or NULL
 } las_cloud;
 
 static bool recognises(const char *path, const uint8_t *head, int64_t length) {
@@ -29,6 +31,8 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
         tr_las_report_damage(file);
     TR_TRY(status);
 
+    if (metadata->is_compressed)
+        TR_TRY(tr_laz_open(file, source, metadata, &cloud->schema, &cloud->compressed));
     TR_TRY(tr_schema_map_columns(&cloud->schema, (tr_texts){3, axes}, file));
     file->layout.most_rows = (int64_t)header->count;
     file->layout.rows_are_exact = true;
@@ -39,12 +43,14 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
         file->layout.gps_time =
             header->encoding & TR_LAS_HAS_ADJUSTED_TIME ? TR_GPS_ADJUSTED_TIME : TR_GPS_WEEK_TIME;
     cloud->run = (tr_record_array){source, header->points_offset, &cloud->schema};
-    return tr_arena_format(file->arena, &file->format, file->error, "LAS 1.%d, point format %d",
-                           header->minor, header->point_format);
+    return tr_arena_format(file->arena, &file->format, file->error, "%s 1.%d, point format %d",
+                           cloud->compressed ? "LAZ" : "LAS", header->minor, header->point_format);
 }
 
 static tr_status read_cloud(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
-    return tr_record_array_read(&((las_cloud *)state)->run, file, rows);
+    const las_cloud *cloud = state;
+    return cloud->compressed ? tr_laz_read(cloud->compressed, file, rows)
+                             : tr_record_array_read(&cloud->run, file, rows);
 }
 
 const tr_reader tr_las_reader = {"LAS", sizeof(las_cloud), .recognises = recognises,

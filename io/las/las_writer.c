@@ -2,11 +2,13 @@
 // points are first written with float64 coordinates, and then packed towards the start of the file.
 #include <fcntl.h>
 #include <inttypes.h>
+#include <strings.h>
 #include <unistd.h>
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 #include "io/las/output_format.h"
+#include "io/laz/laz.h"
 
 enum {
     BLOCK_BYTES = 256 << 10,
@@ -27,6 +29,12 @@ typedef struct {
     int64_t dropped;
 } las_file;
 
+static tr_status choose_format(tr_output *output, tr_las_metadata *metadata, tr_schema *schema) {
+    TR_TRY(tr_las_choose_format(output, metadata, schema));
+    metadata->is_compressed = strcasecmp(strrchr(output->target, '.'), ".laz") == 0;
+    return metadata->is_compressed ? tr_laz_announce(output, metadata) : TR_OK;
+}
+
 static tr_status check(const tr_output *output) {
     const tr_item *item = &output->items[0];
     if (item->layout->kind == TR_FIELD || tr_layout_dimensions(item->layout) > 3)
@@ -39,12 +47,12 @@ static tr_status check(const tr_output *output) {
     TR_SCOPED tr_arena scratch = {0};
     tr_output trial = *output;
     trial.outputs.arena = &scratch;
-    return tr_las_choose_format(&trial, &(tr_las_metadata){0}, &(tr_schema){0});
+    return choose_format(&trial, &(tr_las_metadata){0}, &(tr_schema){0});
 }
 
 static tr_status open_output(tr_output *output, void *state) {
     las_file *las = state;
-    TR_TRY(tr_las_choose_format(output, &las->metadata, &las->schema));
+    TR_TRY(choose_format(output, &las->metadata, &las->schema));
     las->return_number = &las->schema.slots[4]; // in every format
     las->number_of_returns = &las->schema.slots[5];
     las->wide_bytes = las->schema.record_bytes + WIDE_BYTES - NARROW_BYTES;
@@ -245,8 +253,6 @@ static void complete_header(tr_las_header *header) {
     header->legacy_count = has_legacy ? (uint32_t)header->count : 0;
     for (int i = 0; i < TR_COUNT(header->legacy_returns); i++)
         header->legacy_returns[i] = has_legacy ? (uint32_t)header->returns[i] : 0;
-    if (header->extended_count > 0)
-        header->extended_offset = header->points_offset + header->count * header->point_bytes;
     for (int axis = 0; axis < 3; axis++)
         for (int end = 0; end < 2; end++)
             header->bounds[axis][end] =
@@ -274,10 +280,16 @@ static tr_status end_frame(tr_output *output, void *state, int item, int64_t fra
         header->bounds[axis][0] = header->bounds[axis][1] = header->origin[axis];
     tr_las_choose_quantization(output, &las->metadata);
     TR_TRY(quantize_points(output, las));
+    if (las->metadata.is_compressed)
+        TR_TRY(tr_laz_compress(output, header, las->target, las->stream));
+    if (header->extended_count > 0)
+        header->extended_offset = (uint64_t)ftello(las->stream);
     put_records(las, true);
     if (fflush(las->stream) != 0 || ftruncate(fileno(las->stream), ftello(las->stream)) != 0)
         return tr_atomic_file_failure(las->target, output->error);
     complete_header(header);
+    if (las->metadata.is_compressed)
+        header->point_format |= TR_LAS_IS_COMPRESSED;
     TR_TRY(seek(output, las, 0));
     fwrite(header, header->header_bytes, 1, las->stream);
     put_records(las, false);

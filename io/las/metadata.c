@@ -9,7 +9,7 @@
 
 _Static_assert(sizeof(tr_las_header) == 375 && sizeof(tr_las_extra) == 192, "as in the standard");
 
-enum { MOST_RECORDS = 4096, COMPRESSED_BITS = 0xc0, USER_DEFINED = 32767 };
+enum { MOST_RECORDS = 4096, USER_DEFINED = 32767 };
 
 // Larger records are waveforms and the like, which are not carried along.
 #define MOST_KEPT_BYTES (16 * TR_MIB)
@@ -24,12 +24,6 @@ void tr_las_report_damage(const tr_cloud_file *file) {
 
 static tr_status read_header(tr_cloud_file *file, const tr_file *source, tr_las_header *header) {
     TR_TRY(tr_file_read(source, 0, tr_las_header_bytes(0), header, file->error));
-    if (header->point_format & COMPRESSED_BITS)
-        return TR_FAIL(
-            file->error, TR_FAILED,
-            "%s is compressed (LAZ); unpack it first, with `laszip -i IN.laz -o OUT.las` "
-            "or `pdal translate IN.laz OUT.las`",
-            source->path);
     if (header->major != 1 || header->minor > 4)
         return TR_FAIL(file->error, TR_FAILED, "%s is LAS %d.%d; convert it to one of 1.0 to 1.4",
                        source->path, header->major, header->minor);
@@ -81,7 +75,7 @@ static bool is(const tr_las_vlr *record, const char *user, int id) {
 // These describe how the points were stored, which is not how they will be.
 static bool describes_storage(const tr_las_vlr *record) {
     return is(record, TR_LAS_SPECIFICATION, 65535) || is(record, "LAStools", 30) ||
-           is(record, "laszip encoded", 22204) || strcmp(record->user, "copc") == 0;
+           strcmp(record->user, "copc") == 0;
 }
 
 static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_las_vlr *record,
@@ -125,6 +119,8 @@ static tr_status read_records(tr_cloud_file *file, const tr_file *source, bool i
             metadata->extras = (const tr_las_extra *)data;
             metadata->extra_count =
                 (int)(TR_MIN(record.bytes, UINT16_MAX) / (int)sizeof(tr_las_extra));
+        } else if (is(&record, TR_LAS_LASZIP, TR_LAS_LASZIP_ID)) {
+            metadata->compression = record;
         } else {
             metadata->records[metadata->record_count++] = record;
         }
@@ -173,7 +169,7 @@ static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *metadata) {
     if (is_projected || code > 0)
         tr_say(file->warnings,
                "the coordinate system of %s has neither an EPSG code nor WKT, so only "
-               "a .las result will keep it",
+               "a .las or .laz result will keep it",
                file->part.path);
     return TR_OK;
 }
@@ -182,7 +178,10 @@ tr_status tr_las_metadata_read(tr_cloud_file *file, const tr_file *source,
                                tr_las_metadata *metadata) {
     const tr_las_header *header = &metadata->header;
     TR_TRY(read_header(file, source, &metadata->header));
-    TR_TRY(check_count(file, source, header));
+    metadata->is_compressed = header->point_format >= TR_LAS_WAS_COMPRESSED;
+    metadata->header.point_format %= TR_LAS_WAS_COMPRESSED;
+    if (!metadata->is_compressed)
+        TR_TRY(check_count(file, source, header));
     const int64_t records = (int64_t)header->record_count + header->extended_count;
     if (records > MOST_RECORDS)
         return DAMAGED(file, "it claims %" PRId64 " variable-length records, and the limit is %d",

@@ -27,6 +27,9 @@ typedef struct TR_PACKED {
     uint64_t count, returns[15];
 } tr_las_header;
 
+// Bits of `point_format` on disk. Early versions of LASzip set the second.
+enum { TR_LAS_IS_COMPRESSED = 0x80, TR_LAS_WAS_COMPRESSED = 0x40 };
+
 // Bits of `encoding`.
 enum { TR_LAS_HAS_ADJUSTED_TIME = 1, TR_LAS_HAS_WAVEFORMS = 2, TR_LAS_HAS_WKT = 16 };
 
@@ -41,7 +44,13 @@ typedef struct {
 
 #define TR_LAS_SPECIFICATION "LASF_Spec"
 #define TR_LAS_PROJECTION "LASF_Projection"
-enum { TR_LAS_EXTRAS_ID = 4, TR_LAS_WKT_ID = 2112, TR_LAS_GEO_KEYS_ID = 34735 };
+#define TR_LAS_LASZIP "laszip encoded"
+enum {
+    TR_LAS_LASZIP_ID = 22204,
+    TR_LAS_EXTRAS_ID = 4,
+    TR_LAS_WKT_ID = 2112,
+    TR_LAS_GEO_KEYS_ID = 34735
+};
 
 // GeoTIFF keys.
 enum {
@@ -75,6 +84,8 @@ typedef struct tr_las_metadata {
     const tr_las_extra *extras;
     const char *crs; // or NULL
     bool is_geographic;
+    bool is_compressed;
+    tr_las_vlr compression; // LASzip's record; it has no data if there is none
 } tr_las_metadata;
 
 static inline int tr_las_header_bytes(int minor) {

@@ -22,6 +22,7 @@ static const struct {
     {{"a.h5", POINTS WRITE("a.h5"), .dataset = "it/position"}, "read_points"},
     {{"a.csv", POINTS WRITE("a.csv"), .dataset = NULL}, "read_points"},
     {{"a.las", POINTS WRITE("a.las"), .dataset = NULL}, "read_points"},
+    {{"a.laz", POINTS WRITE("a.laz"), .dataset = NULL}, "read_points"},
     {{"a.ply", POINTS WRITE("a.ply"), .dataset = NULL}, "read_points"},
     {{"a.vtkhdf", POINTS WRITE("a.vtkhdf"), .dataset = "VTKHDF/Points"}, NULL},
     {{"mesh.h5", MESH WRITE("mesh.h5"), .dataset = "it/tets"}, "read_mesh"},

@@ -20,6 +20,8 @@ set(sources
   host/core/meaning.c host/core/pages.c host/core/text.c host/core/type.c
   io/field/units.c io/netcdf/classic.c io/input/file.c io/points/schema.c io/points/schema_unpack.c
   io/las/las_reader.c io/las/point.c io/las/metadata.c
+  io/laz/attributes.c io/laz/chunk.c io/laz/coder.c io/laz/container.c io/laz/layered.c
+  io/laz/laz_reader.c io/laz/pointwise.c
   io/mesh/builder.c io/mesh/edit.c io/mesh/gmsh.c io/mesh/medit.c io/mesh/obj.c io/mesh/polygon.c
   io/mesh/tetgen.c io/mesh/weld.c
   io/ply/mesh.c io/ply/parser.c io/ply/ply_reader.c
@@ -38,6 +40,7 @@ target_link_libraries(parsers PUBLIC PkgConfig::YAML m)
 file(GLOB targets RELATIVE ${PROJECT_SOURCE_DIR}/seeds CONFIGURE_DEPENDS seeds/*)
 foreach(name IN LISTS targets)
   string(REGEX REPLACE "^(gmsh|medit|obj)$" "mesh" source ${name})
+  string(REGEX REPLACE "^laz$" "las" source ${source})
   add_executable(${name} ${source}_fuzz.c)
   target_link_libraries(${name} PRIVATE parsers)
 endforeach()

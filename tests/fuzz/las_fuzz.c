@@ -1,3 +1,4 @@
+// Built once for LAS and once for LAZ, with the seeds of each.
 #include "tests/fuzz/fuzz.h"
 
 extern const tr_reader tr_las_reader;

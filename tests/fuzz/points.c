@@ -40,8 +40,10 @@ void fuzz_points(const tr_reader *reader, const uint8_t *data, size_t size) {
         !is_recognised || reader->open(&file, state) != TR_OK)
         return;
     const tr_layout *layout = &file.layout;
-    ENSURE(layout->most_rows <= (int64_t)size && tr_layout_dimensions(layout) > 0);
-    const int64_t most = layout->rows_are_exact ? layout->most_rows : TR_MIN((int64_t)size, 200);
+    const bool is_compressed = file.fixed_bytes > 0; // or else it would need no working memory
+    ENSURE((is_compressed || layout->most_rows <= (int64_t)size) &&
+           tr_layout_dimensions(layout) > 0);
+    const int64_t most = TR_MIN((int64_t)size, layout->rows_are_exact ? layout->most_rows : 200);
     const int64_t rows = read_all(reader, &file, state, most, most, whole);
     ENSURE(read_all(reader, &file, state, most, FEW_ROWS, pieces) == rows);
     for (int i = 0; rows > 0 && i < layout->column_count; i++)

@@ -161,13 +161,13 @@ TEST(a_series_is_a_file_a_frame_and_may_have_no_points) {
 
 #define AT(member) offsetof(tr_las_header, member), sizeof(((tr_las_header *)0)->member)
 
-TEST(a_compressed_or_damaged_file_is_refused_by_name) {
+TEST(a_damaged_file_is_refused_by_name) {
     static const struct {
         size_t offset, bytes;
         uint64_t value;
         const char *message;
     } cases[] = {
-        {AT(point_format), 0x83, "input is compressed (LAZ); unpack it first"},
+        {AT(point_format), 0x80, "marked as LAZ, but has no record"},
         {AT(point_format), 11, "point format 11"},
         {AT(point_format), 1, "a point needs 28 bytes and has 22"},
         {AT(minor), 5, "input is LAS 1.5"},
