@@ -5,9 +5,13 @@
 
 typedef enum { TR_LABELLED, TR_UNLABELLED, TR_MISLABELLED } tr_labelling;
 
-// A negative label or NaN means no group. Floats must be whole numbers.
+// A negative label or NaN means no group. Floats must be whole numbers. With no labels, all are 0.
 TR_MATH tr_labelling tr_label_load(tr_type type, const TR_GLOBAL void *labels, int64_t row,
                                    uint64_t *label) {
+    if (!labels) {
+        *label = 0;
+        return TR_LABELLED;
+    }
     if (type == TR_FLOAT32 || type == TR_FLOAT64) {
         const double value = tr_type_load(type, labels, row);
         if (!(value >= 0))

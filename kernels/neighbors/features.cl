@@ -57,3 +57,9 @@ TR_KERNEL void find_features(TR_TREE_PARAMETERS, const __global tr_node_moments 
         covariance = tr_jacobi_rotate(covariance);
     results[slot] = tr_covariance_features(&covariance);
 }
+
+TR_KERNEL void orient_normals(tr_orientation rule, const __global uchar *x, const __global uchar *y,
+                              const __global uchar *z, long rows, __global float *normals) {
+    if (get_global_id(0) < rows)
+        tr_orient_normal(&rule, x, y, z, get_global_id(0), normals);
+}

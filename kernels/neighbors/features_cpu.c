@@ -158,4 +158,11 @@ static void find(const tr_query_view *queries, const tr_node_moments *nodes) {
     }
 }
 
-const tr_feature_kernels TR_SIMD_NAME(tr_feature_kernels) = {measure_nodes, find};
+static void orient(const tr_orientation *rule, const void *const values[3], int64_t rows,
+                   float *normals, int threads) {
+#pragma omp parallel for num_threads(threads) if (rows > 4096)
+    for (int64_t row = 0; row < rows; row++)
+        tr_orient_normal(rule, values[0], values[1], values[2], (uint32_t)row, normals);
+}
+
+const tr_feature_kernels TR_SIMD_NAME(tr_feature_kernels) = {measure_nodes, find, orient};

@@ -3,6 +3,7 @@
 // the bits are the same on every device and in any row order.
 #pragma once
 
+#include "kernels/neighbors/query_math.h"
 #include "kernels/neighbors/sums_math.h"
 
 enum { TR_JACOBI_CYCLES = 4 };
@@ -111,4 +112,32 @@ TR_MATH tr_features tr_covariance_features(const tr_covariance *covariance) {
     TR_FOR_AXES (i)
         features.normal[i] = (float)(sign * normal[i] + 0.0);
     return features;
+}
+
+// Which way a normal should face: along three values of its row, or from its position (which is
+// then those values) towards a viewpoint.
+typedef struct {
+    double viewpoint[3], period[3];
+    tr_value_format formats[3];
+    int32_t has_viewpoint;
+} tr_orientation;
+
+// `z`, and `y` too, may be null. A normal stays as it is if the direction is zero or NaN.
+TR_MATH void tr_orient_normal(const tr_orientation *rule, const TR_GLOBAL void *x,
+                              const TR_GLOBAL void *y, const TR_GLOBAL void *z, uint32_t row,
+                              TR_GLOBAL float *normals) {
+    TR_GLOBAL float *normal = normals + 3 * (int64_t)row;
+    double agreement = 0;
+    TR_FOR_AXES (axis) {
+        const double value = tr_row_value(axis == 0   ? x
+                                          : axis == 1 ? y
+                                                      : z,
+                                          rule->formats[axis], row, 0);
+        agreement += normal[axis] *
+                     (rule->has_viewpoint
+                          ? tr_nearest_image(rule->viewpoint[axis] - value, rule->period[axis])
+                          : value);
+    }
+    TR_FOR_AXES (axis)
+        normal[axis] = agreement < 0 ? 0 - normal[axis] : normal[axis];
 }

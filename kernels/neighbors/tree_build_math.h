@@ -46,7 +46,7 @@ TR_MATH uint32_t tr_curve_cell(double x, double low, double scale) {
     return (uint32_t)(int32_t)tr_lesser((x - low) * scale, (1 << TR_CURVE_BITS) - 1);
 }
 
-TR_MATH uint32_t tr_covariance_by_three(uint32_t bits) {
+TR_MATH uint32_t tr_spread_by_three(uint32_t bits) {
     bits = (bits | bits << 16) & 0x030000ff;
     bits = (bits | bits << 8) & 0x0300f00f;
     bits = (bits | bits << 4) & 0x030c30c3;
@@ -70,8 +70,7 @@ TR_MATH uint32_t tr_curve_key(uint32_t x, uint32_t y, uint32_t z) {
         tr_curve_turn(&x, &y, bit);
         tr_curve_turn(&x, &z, bit);
     }
-    uint32_t key =
-        tr_covariance_by_three(x) << 2 | tr_covariance_by_three(y) << 1 | tr_covariance_by_three(z);
+    uint32_t key = tr_spread_by_three(x) << 2 | tr_spread_by_three(y) << 1 | tr_spread_by_three(z);
 #pragma GCC unroll 16
     for (int level = 0; level < 5; level++)
         key ^= key >> (1 << level);

@@ -29,6 +29,12 @@ static void test(tr_condition condition, const void *values, int64_t first, int 
         test_as(condition, type, condition.width, values, first, rows, flags);
 }
 
+static void test_region(tr_region region, const void *positions, int64_t first, int rows,
+                        uint8_t *restrict flags) {
+    for (int i = 0; i < rows; i++)
+        flags[i] &= tr_region_holds(region, positions, first + i);
+}
+
 static void choose(const tr_condition *conditions, const void *const *columns, int count,
                    tr_selection *selection) {
     const int64_t blocks = blocks_of(selection);
@@ -40,6 +46,8 @@ static void choose(const tr_condition *conditions, const void *const *columns, i
         memset(flags, 1, sizeof flags);
         for (int i = 0; i < count; i++)
             test(conditions[i], columns[i], first, rows, flags);
+        for (int i = 0; i < selection->region_count; i++)
+            test_region(selection->regions[i], selection->positions, first, rows, flags);
 
         int kept = 0;
         for (int i = 0; i < rows; i++) { // without a branch to mispredict

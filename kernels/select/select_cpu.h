@@ -12,6 +12,11 @@ typedef struct {
     uint16_t *offsets;
     int64_t *starts; // one more than there are blocks; the last is the number kept
     int threads;
+
+    // What a row must be in, besides meeting the conditions.
+    const tr_region *regions;
+    int region_count;
+    const void *positions;
 } tr_selection;
 
 typedef struct {

@@ -40,3 +40,33 @@ TR_MATH bool tr_condition_holds(tr_condition condition, tr_type type, const TR_G
     const uint64_t rank = tr_rank_of(type, values, row * condition.width + condition.component);
     return (rank >= condition.low) & (rank <= condition.high);
 }
+
+#ifdef TR_HAS_FLOAT64
+
+// A box or a sphere that may reach across the edges of a periodic box. It leaves the axes from
+// `dimensions` on free.
+typedef struct {
+    double low[3], high[3];                  // a sphere has its centre in both
+    double period[3];                        // 0 on an axis that does not wrap
+    double radius;                           // negative for a box
+    int32_t dimensions, width, type, unused; // the last three are of the positions
+} tr_region;
+
+TR_MATH bool tr_region_holds(tr_region region, const TR_GLOBAL void *positions, int64_t row) {
+    const tr_type type = region.type == TR_FLOAT32 ? TR_FLOAT32 : TR_FLOAT64;
+    bool is_in_box = true;
+    double square = 0;
+    TR_FOR_AXES (axis) {
+        if (axis >= region.dimensions)
+            continue;
+        const double low = region.low[axis], high = region.high[axis], period = region.period[axis];
+        double x = tr_type_load(type, positions, row * region.width + axis);
+        if (period > 0 && fabs(x - (low + high) / 2) > period / 2) // the nearest image
+            x -= period * rint((x - (low + high) / 2) / period);
+        is_in_box &= (x >= low) & (x <= high);
+        square += (x - low) * (x - low);
+    }
+    return region.radius < 0 ? is_in_box : square <= region.radius * region.radius;
+}
+
+#endif

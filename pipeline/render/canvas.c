@@ -36,8 +36,11 @@ tr_status tr_canvas_create(tr_context *context, tr_arena *arena, const tr_view *
     canvas->view.center[1] *= samples;
     const int64_t count = (int64_t)canvas->width * canvas->height;
     TR_TRY(take(context, arena, count, sizeof *canvas->keys, &canvas->keys));
-    if (has_blend)
+    if (has_blend) {
         TR_TRY(take(context, arena, count, sizeof *canvas->blend, &canvas->blend));
+        TR_TRY(TR_ALLOCATE(arena, canvas->carries, count, context->error));
+        TR_TRY(TR_ALLOCATE(arena, canvas->has_carries, 1, context->error));
+    }
     TR_TRY(take(context, arena, (int64_t)width * height, 3, &canvas->pixels));
     clear(canvas);
     return TR_OK;
@@ -73,15 +76,25 @@ static float eye_dome_shade(const tr_canvas *canvas, int x, int y, int reach) {
     return 1 - 0.85f * shade / TR_COUNT(steps);
 }
 
+// The two sums in a word, whole. Each carry out of the low half went into the high one.
+static void unpack_sums(const tr_canvas *canvas, int64_t sample, int index, uint64_t word,
+                        float *high, float *low) {
+    const uint64_t low_carries = *canvas->has_carries ? canvas->carries[sample].low[index] : 0;
+    const uint64_t high_carries = *canvas->has_carries ? canvas->carries[sample].high[index] : 0;
+    *low = (float)(int64_t)(low_carries << 32 | (uint32_t)word);
+    *high = (float)(int64_t)((high_carries << 32 | word >> 32) - low_carries);
+}
+
 // The layers let exp(-thickness) of what is behind them through, which is exact in any order. Their
 // own colour is their mean, weighted by thickness. It is light that mixes, taken as the square of
 // a stored value: thin smoke would otherwise be far too dim.
-static tr_color through(const tr_blend_sums *blend, tr_color behind) {
-    const uint64_t first = blend->thickness_and_red, second = blend->green_and_blue;
-    if (first >> 32 == 0)
+static tr_color through(const tr_canvas *canvas, int64_t sample, tr_color behind) {
+    float thickness, red, green, blue;
+    unpack_sums(canvas, sample, 0, canvas->blend[sample].thickness_and_red, &thickness, &red);
+    if (thickness == 0)
         return behind;
-    const float thickness = (float)(first >> 32);
-    const tr_color sums = {(float)(uint32_t)first, (float)(second >> 32), (float)(uint32_t)second};
+    unpack_sums(canvas, sample, 1, canvas->blend[sample].green_and_blue, &green, &blue);
+    const tr_color sums = {red, green, blue};
     const tr_color light =
         tr_color_mix(sums / thickness, behind * behind, expf(-thickness / TR_BLEND_UNIT));
     return (tr_color){sqrtf(light[0]), sqrtf(light[1]), sqrtf(light[2])};
@@ -95,7 +108,7 @@ static tr_color color_at(const tr_canvas *canvas, int x, int y, tr_color backgro
         if ((key & TR_KEY_IS_UNLIT) && !canvas->view.is_flat)
             color *= eye_dome_shade(canvas, x, y, reach);
     }
-    return canvas->blend ? through(&canvas->blend[(int64_t)y * canvas->width + x], color) : color;
+    return canvas->blend ? through(canvas, (int64_t)y * canvas->width + x, color) : color;
 }
 
 void tr_canvas_resolve(const tr_canvas *canvas, tr_color background, double dot_size) {

@@ -25,6 +25,12 @@ typedef struct {
     _Atomic uint64_t thickness_and_red, green_and_blue;
 } tr_blend_sums;
 
+// How often each half of those words has wrapped. That takes some 2,000 solid layers, so nearly all
+// of this memory is never touched.
+typedef struct {
+    _Atomic uint32_t low[2], high[2];
+} tr_blend_carries;
+
 enum { TR_BLEND_UNIT = 1 << 18 };
 
 typedef struct {
@@ -34,7 +40,9 @@ typedef struct {
     tr_view view; // in samples too
     _Atomic uint64_t *keys;
     tr_blend_sums *blend; // NULL if nothing is translucent
-    uint8_t *pixels;      // see io/output/png.h
+    tr_blend_carries *carries;
+    atomic_bool *has_carries;
+    uint8_t *pixels; // see io/output/png.h
 } tr_canvas;
 
 int64_t tr_canvas_bytes(int width, int height, int samples, bool has_blend);
@@ -90,15 +98,25 @@ static inline float tr_thickness_aslant(float opacity, double cosine) {
     return tr_thickness_of(opacity) / (float)tr_clamp(fabs(cosine), 0.08, 1);
 }
 
+static inline void tr_canvas_add_pair(const tr_canvas *canvas, int64_t sample, int index,
+                                      _Atomic uint64_t *word, uint32_t high, uint32_t low) {
+    const uint64_t pair = (uint64_t)high << 32 | low;
+    const uint64_t sum = atomic_fetch_add_explicit(word, pair, memory_order_relaxed) + pair;
+    if ((uint32_t)sum >= low && sum >= pair)
+        return;
+    canvas->carries[sample].low[index] += (uint32_t)sum < low;
+    canvas->carries[sample].high[index] += sum < pair;
+    *canvas->has_carries = true;
+}
+
 // Only once all that is opaque has been painted.
 static inline void tr_canvas_blend(const tr_canvas *canvas, int64_t sample, tr_color color,
                                    float thickness) {
     tr_blend_sums *blend = &canvas->blend[sample];
-    // Stopping at 2^31, nearly a thousand solid layers, keeps the sums from wrapping.
-    if (atomic_load_explicit(&blend->thickness_and_red, memory_order_relaxed) >> 63)
-        return;
     color[TR_OPACITY] = 1;
     const tr_color parts = color * color * (thickness * TR_BLEND_UNIT) + 0.5f;
-    blend->thickness_and_red += (uint64_t)(uint32_t)parts[TR_OPACITY] << 32 | (uint32_t)parts[0];
-    blend->green_and_blue += (uint64_t)(uint32_t)parts[1] << 32 | (uint32_t)parts[2];
+    tr_canvas_add_pair(canvas, sample, 0, &blend->thickness_and_red, (uint32_t)parts[TR_OPACITY],
+                       (uint32_t)parts[0]);
+    tr_canvas_add_pair(canvas, sample, 1, &blend->green_and_blue, (uint32_t)parts[1],
+                       (uint32_t)parts[2]);
 }

@@ -1,5 +1,6 @@
 #include "pipeline/render/layer.h"
 
+#include "host/core/meaning.h"
 #include "host/core/numbers.h"
 
 typedef struct {
@@ -79,19 +80,15 @@ static tr_status plan_slice(tr_layer *layer, const tr_value *slice, tr_error *er
 }
 
 static bool find_rgb(tr_layer *layer) {
-    static const char *const names[][3] = {{"red", "green", "blue"},
-                                           {"color.x", "color.y", "color.z"}};
-    for (int i = 0; i < TR_COUNT(names); i++) {
-        tr_quantity found[3];
-        int count = 0;
-        while (count < 3 && tr_quantity_find(layer->input->layout, names[i][count], &found[count]))
-            count++;
-        if (count == 3 && layer->look != TR_SLICE) {
-            memcpy(&layer->channels[TR_SHADE], found, sizeof found);
-            return true;
-        }
+    const tr_layout *layout = layer->input->layout;
+    tr_component channels[3];
+    if (layer->look == TR_SLICE || !tr_find_color(layout, channels))
+        return false;
+    for (int i = 0; i < 3; i++) {
+        layer->channels[TR_SHADE + i] = tr_quantity_of_column(layout, channels[i].column);
+        layer->channels[TR_SHADE + i].component = channels[i].component;
     }
-    return false;
+    return true;
 }
 
 // What to colour a layer by when nothing is said, or NULL. The first to have a scale keeps the eye.

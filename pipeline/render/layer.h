@@ -39,6 +39,7 @@ typedef struct {
     tr_quantity channels[TR_CHANNELS]; // a width of 0 for those that it lacks
     tr_scale *scale;                   // NULL for a plain colour
     tr_color color;
+    double full_scale; // of the channels under `color: rgb`
     bool is_translucent;
     double opacity;
     double size; // of a point or a line, in pixels; NaN while it waits for the number of points
@@ -90,6 +91,11 @@ static inline bool tr_layer_position(const tr_layer *layer, const tr_table *tabl
 // The axes of a slice that run across it and up it.
 static inline int tr_slice_axis(const tr_layer *layer, int which) {
     return which + (which >= layer->slice_axis);
+}
+
+// The axis of space that an axis of the field lies along, which differs for a vertical 2-D grid.
+static inline int tr_slice_space_axis(const tr_layer *layer, int axis) {
+    return tr_grid_space_axis(&layer->input->layout->grid, axis);
 }
 
 static inline double tr_slice_position(const tr_layer *layer) {

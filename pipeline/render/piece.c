@@ -55,10 +55,11 @@ static void measure_slice(const tr_layer *layer, const tr_table *piece, tr_view_
     const tr_grid *grid = &layer->input->layout->grid;
     for (int corner = 0; corner < 4; corner++) {
         double position[3];
-        position[layer->slice_axis] = tr_slice_position(layer);
+        position[tr_slice_space_axis(layer, layer->slice_axis)] = tr_slice_position(layer);
         for (int i = 0; i < 2; i++) {
             const int axis = tr_slice_axis(layer, i);
-            position[axis] = grid->axes[axis][corner >> i & 1 ? grid->nodes[axis] - 1 : 0];
+            position[tr_slice_space_axis(layer, axis)] =
+                grid->axes[axis][corner >> i & 1 ? grid->nodes[axis] - 1 : 0];
         }
         tr_extent_add(extent, tr_double3_from(position), 0);
     }

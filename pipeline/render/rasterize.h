@@ -43,8 +43,7 @@ static inline tr_color tr_drawing_color(const tr_drawing *drawing, int64_t row) 
     const tr_layer *layer = drawing->layer;
     tr_color color = layer->color;
     if (tr_layer_has(layer, TR_BLUE)) {
-        const double greatest = layer->scale->histogram.greatest;
-        const double white = greatest <= 1 ? 1 : greatest <= UINT8_MAX ? UINT8_MAX : UINT16_MAX;
+        const double white = layer->full_scale;
         for (tr_channel i = TR_SHADE; i <= TR_BLUE; i++)
             color[i] = (float)tr_clamp(tr_layer_load(layer, drawing->piece, i, row) / white, 0, 1);
     } else if (layer->scale) {

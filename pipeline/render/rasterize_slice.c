@@ -45,7 +45,7 @@ void tr_rasterize_slice(const tr_drawing *drawing, int64_t first, int64_t end) {
     tr_double3 axes[3]; // in view space
     double eye[3];
     for (int i = 0; i < 3; i++) {
-        const tr_double3 axis = tr_double3_axis(order[i]);
+        const tr_double3 axis = tr_double3_axis(tr_slice_space_axis(layer, order[i]));
         axes[i] = tr_view_turn(view, axis);
         eye[i] = tr_double3_dot(view->eye, axis);
     }

@@ -155,11 +155,11 @@ static tr_status unpack_on_opencl(tr_context *context, const tr_neighbor_query *
     return TR_OK;
 }
 
-tr_status tr_neighbor_query_read(tr_stage *stage, int64_t first_row) {
+tr_status tr_neighbor_query_emit(tr_stage *stage, int64_t first_row, tr_batch **emitted) {
     const tr_neighbor_query *query = stage->state;
     tr_context *context = &stage->context;
-    tr_batch *batch;
-    TR_TRY(tr_tiles_emit(stage, &query->tiles, first_row, query->names, &batch));
+    TR_TRY(tr_tiles_emit(stage, &query->tiles, first_row, query->names, emitted));
+    const tr_batch *batch = *emitted;
     if (!batch)
         return TR_OK;
     if (tr_on_opencl(context) && !query->by_row)
@@ -178,4 +178,8 @@ tr_status tr_neighbor_query_read(tr_stage *stage, int64_t first_row) {
         TR_TRY(tr_buffer_map(context, column_of(query, batch, i), TR_WRITE, &unpacking.columns[i]));
     TR_SIMD_PICK(tr_query_kernels, context->simd)->unpack(&unpacking, context->threads);
     return TR_OK;
+}
+
+tr_status tr_neighbor_query_read(tr_stage *stage, int64_t first_row) {
+    return tr_neighbor_query_emit(stage, first_row, &(tr_batch *){NULL});
 }

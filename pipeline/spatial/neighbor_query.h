@@ -39,5 +39,9 @@ tr_status tr_neighbor_query_plan(tr_stage *stage, tr_neighbor_query *query,
 // Results for the stage's frame. A row whose position is not finite gets zeros.
 tr_status tr_neighbor_query_find(tr_stage *stage);
 
-// The stage's `read`.
+// Emits the rows from `first_row` on, with their results. `*emitted` is NULL at the end of the
+// frame.
+tr_status tr_neighbor_query_emit(tr_stage *stage, int64_t first_row, tr_batch **emitted);
+
+// That, as the stage's `read`.
 tr_status tr_neighbor_query_read(tr_stage *stage, int64_t first_row);

@@ -1,6 +1,7 @@
 // Taking a frame in and handing it on. tiling.c cuts up one that was spilled.
 #include "pipeline/spatial/tiles.h"
 
+#include "host/core/meaning.h"
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 #include "pipeline/spatial/bounds.h"
@@ -29,6 +30,7 @@ tr_status tr_tiles_plan(tr_stage *stage, tr_tiles *tiles) {
                          "neighbours are found in up to 3 dimensions, and these points have %d; "
                          "read fewer coordinates",
                          tr_layout_dimensions(input));
+    tr_check_distances(input, stage->warnings);
     stage->output = *input;
     stage->output.kind = TR_POINTS;
     memset(stage->output.has_elements, 0, sizeof stage->output.has_elements);
@@ -178,20 +180,24 @@ tr_status tr_tile_for_ranges(tr_stage *stage, const tr_tile *tile, tr_tile_step 
     return TR_OK;
 }
 
+tr_status tr_tiles_copy_column(tr_stage *stage, const tr_tiles *tiles, int column,
+                               int64_t first_row, int64_t rows, tr_buffer *to) {
+    tr_context *context = &stage->context;
+    const int64_t bytes = tr_column_bytes(&stage->inputs[0].layout->columns[column]);
+    if (!tiles->spill)
+        return tr_buffer_copy(context, to, 0, tiles->held->columns[column], first_row * bytes,
+                              rows * bytes);
+    void *values;
+    TR_TRY(tr_buffer_map(context, to, TR_WRITE, &values));
+    return tr_spill_read_column(tiles->spill, column, first_row, rows, values, stage->error);
+}
+
 static tr_status carry_column(tr_stage *stage, const tr_tiles *tiles, int column, int64_t first_row,
                               tr_batch *batch) {
-    tr_context *context = &stage->context;
-    const int64_t bytes = tr_column_bytes(&stage->output.columns[column]);
-    if (tiles->spill) {
-        void *values;
-        TR_TRY(tr_buffer_map(context, batch->columns[column], TR_WRITE, &values));
-        return tr_spill_read_column(tiles->spill, column, first_row, batch->rows, values,
-                                    stage->error);
-    }
-    if (batch->rows == tiles->rows)
-        return tr_batch_set_column(context, batch, column, tiles->held->columns[column]);
-    return tr_buffer_copy(context, batch->columns[column], 0, tiles->held->columns[column],
-                          first_row * bytes, batch->rows * bytes);
+    if (!tiles->spill && batch->rows == tiles->rows)
+        return tr_batch_set_column(&stage->context, batch, column, tiles->held->columns[column]);
+    return tr_tiles_copy_column(stage, tiles, column, first_row, batch->rows,
+                                batch->columns[column]);
 }
 
 tr_status tr_tiles_emit(tr_stage *stage, const tr_tiles *tiles, int64_t first_row,

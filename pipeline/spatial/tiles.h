@@ -68,6 +68,10 @@ tr_status tr_tiles_work(tr_stage *stage, tr_tiles *tiles);
 tr_status tr_tiles_emit(tr_stage *stage, const tr_tiles *tiles, int64_t first_row,
                         const char *const *computed, tr_batch **batch);
 
+// Some rows of a column of the input.
+tr_status tr_tiles_copy_column(tr_stage *stage, const tr_tiles *tiles, int column,
+                               int64_t first_row, int64_t rows, tr_buffer *to);
+
 // The positions, as they came, of `*rows` rows from `first_row` on. They last while `arena` does.
 tr_status tr_tiles_read_positions(tr_stage *stage, const tr_tiles *tiles, tr_arena *arena,
                                   int64_t first_row, int64_t *rows, const void **positions);

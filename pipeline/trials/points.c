@@ -10,6 +10,10 @@ const tr_trial tr_points_trials[] = {
     {"compute",
      LATTICE " it: {op: compute, points: p, set: {n: 'uint16(if(x < 1, row, 0) + sqrt(y * y))'}}",
      0, "n", TR_MEAN, 3 + 168.0 / 7, .error = 1e-12},
+    {"select_sphere",
+     " p: {op: make_points, shape: grid, box: [[0, 0, 0], [4, 4, 4]], count: 125, periodic: 5}\n"
+     " it: {op: select, points: p, sphere: {center: [0, 0, 0], radius: 1.5}}",
+     0, "position", TR_ROW_COUNT, 19, .error = 0},
     {"around",
      " c: {op: make_points, at: [[0, 0, 0], [6, 0, 0]]}\n"
      " it: {op: make_points, shape: circle, count: 150, around: c}",
@@ -31,6 +35,10 @@ const tr_trial tr_points_trials[] = {
     {"ball",
      LATTICE " it: {op: enclosing_ball, points: p}",
      1e-12, "radius", TR_LARGEST, LATTICE_RADIUS, .error = 1e-12},
+    {"ball_periodic",
+     " p: {op: make_points, at: [[1, 1, 1], [3, 1, 1]], periodic: 10}\n"
+     " it: {op: enclosing_ball, points: p}",
+     1e-12, "radius", TR_LARGEST, 1, .error = 1e-12},
     {"ball_filter",
      WIDE(300, 20) " it: {op: enclosing_ball, points: p, filter: triangle}",
      1e-9, "count", TR_SUM, 300, .error = 0},
@@ -46,8 +54,8 @@ const tr_trial tr_points_trials[] = {
      0, "group", TR_ROW_COUNT, 300, .error = 0},
     {"shape_features",
      " p: {op: make_points, shape: uniform, box: [[0, 0, 1], [1, 1, 1]], count: 130}\n"
-     " it: {op: shape_features, points: p, neighbors: 6}",
-     1e-5, "normal", TR_MEAN, 1.0 / 3, .error = 1e-6},
+     " it: {op: shape_features, points: p, neighbors: 6, viewpoint: [0, 0, 0]}",
+     1e-5, "normal", TR_MEAN, -1.0 / 3, .error = 1e-6},
     {"sph_density",
      " p: {op: make_points, shape: grid, box: [[0, 0], [8, 8]], count: 81}\n"
      " it: {op: sph_density, points: p, neighbors: 18}",

@@ -84,3 +84,24 @@ TEST(it_says_that_it_needs_opencl_and_what_else_is_wrong) {
     REQUIRE_FAILURE(run("", STAGE "  outputs: a\n  source: a = 1;\n  constants: {row: 1}"), 2,
                     "is taken");
 }
+
+TEST(the_example_in_the_manual_runs_on_columns_of_either_precision) {
+    const char *start = strstr(read_text(project_file("docs/kernels.md")), "    constants:");
+    REQUIRE(start);
+    const float singles[] = {3, 0, 4};
+    const double doubles[] = {3, 0, 4};
+    for (int i = 0; i < 4; i++) {
+        remove("in.h5");
+        for (int k = 0; k < 2; k++)
+            save("in.h5", k ? "position" : "velocity", i >> k & 1 ? TR_FLOAT64 : TR_FLOAT32, 1, 3,
+                 i >> k & 1 ? (const void *)doubles : singles);
+        save("in.h5", "mass", TR_FLOAT32, 1, 0, (float[]){2});
+        RUN("--device opencl",
+            "p: {op: read_points, file: in.h5, dataset: position, columns: all}\n"
+            "k:\n    op: kernel\n    points: p\n%.*sout: {op: write, data: k, file: out.h5}",
+            (int)strcspn(start, "`"), start);
+        REQUIRE_EQUAL(load("out.h5", "k/energy").values[0], 25);
+        REQUIRE_EQUAL(load("out.h5", "k/position").values[2], 6);
+        REQUIRE_NEAR(load("out.h5", "k/heading").values[0], 0.6, 1e-6);
+    }
+}

@@ -429,3 +429,19 @@ TEST(settings_that_make_no_sense_are_refused) {
     REQUIRE_FAILURE(run("--memory 1M", stages, "file: a.png"), 1, "raise --memory");
     REQUIRE(!file_exists("a.png"));
 }
+
+TEST(thousands_of_translucent_points_mix_the_same_in_any_order) {
+    enum { HALF = 9000 }; // each colour alone overflows 32 bits, several times
+    for (int is_reversed = 0; is_reversed < 2; is_reversed++) {
+        uint8_t *colors = allocate(2 * HALF, 3);
+        for (int i = 0; i < 2 * HALF; i++)
+            colors[3 * i + ((i < HALF) == is_reversed ? 0 : 2)] = 255;
+        remove("in.h5");
+        save("in.h5", "position", TR_FLOAT64, 2 * HALF, 3, allocate(2 * HALF, 24));
+        save("in.h5", "color", TR_UINT8, 2 * HALF, 3, colors);
+        const picture image =
+            draw("p: {op: read_points, file: in.h5, dataset: position, columns: all}",
+                 "data: p, color: rgb, opacity: 0.99, point_size: 4, " FROM_ABOVE);
+        REQUIRE_RGB(image, 50, 50, 0xb400b4); // half the light of each: 255 / sqrt(2)
+    }
+}

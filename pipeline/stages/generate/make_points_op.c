@@ -13,7 +13,7 @@ typedef struct {
     int shape, type;
     tr_integers count;
     int64_t seed, dimensions;
-    tr_numbers from, to, center, normal;
+    tr_numbers from, to, center, normal, periodic;
     double radius;
     tr_box box;
 } make_points_settings;
@@ -157,6 +157,16 @@ static tr_status check_range(const make_points_settings *settings, const tr_shap
     return TR_OK;
 }
 
+static tr_status plan_period(tr_stage *stage) {
+    const tr_numbers *lengths = &((const make_points_settings *)stage->settings)->periodic;
+    const int axes = TR_MIN(tr_layout_dimensions(&stage->output), 3);
+    if (lengths->count > 1 && lengths->count != axes)
+        return TR_REJECT(stage->error, "periodic", "'periodic' takes one length, or %d", axes);
+    for (int axis = 0; axis < axes && lengths->count > 0; axis++)
+        stage->output.period[axis] = lengths->values[axis % lengths->count];
+    return TR_OK;
+}
+
 static tr_status plan(tr_stage *stage) {
     const make_points_settings *settings = stage->settings;
     tr_shape *shape = stage->state;
@@ -179,7 +189,7 @@ static tr_status plan(tr_stage *stage) {
     stage->output.most_rows = rows;
     stage->output.rows_are_exact = true;
     stage->needs.splits = true;
-    return TR_OK;
+    return plan_period(stage);
 }
 
 static tr_status fill(tr_stage *stage, const tr_shape *shape, int64_t first_row, int64_t rows,
@@ -247,6 +257,7 @@ static tr_status plan_copies(tr_stage *stage) {
     stage->needs.features = TR_FEATURE_FLOAT64;
     stage->needs.cpu.fixed_bytes = stage->needs.opencl.fixed_bytes =
         tr_size_times(state->copies.pattern_rows, pattern->dimensions * (int64_t)sizeof(double));
+    TR_TRY(plan_period(stage));
     return tr_arena_nest(&stage->arena, &state->frame, stage->error);
 }
 
@@ -338,6 +349,9 @@ static const tr_parameter parameters[] = {
      "Of the positions; if left out, float32 for a random shape without `around`, and else "
      "float64.",
      TR_CHOICES("float32", "float64")},
+    {KEY(periodic), TR_TAKES_NUMBERS,
+     "The lengths of a periodic box, or one for all axes; 0 leaves an axis open.",
+     .range = TR_AT_LEAST(0), .most = 3},
     {0},
 };
 

@@ -1,6 +1,7 @@
 // A picture cannot be framed until all of its data has been seen, nor a series until all of its
 // frames have. So this stage pulls its inputs: once to measure them, keeping what fits in memory,
 // and a second time only for what did not.
+#include "host/core/meaning.h"
 #include "io/output/png.h"
 #include "pipeline/op.h"
 #include "pipeline/render/draw.h"
@@ -181,8 +182,12 @@ static tr_status begin(tr_stage *stage) {
 
     for (int i = 0; i < scene->scale_count; i++)
         tr_scale_finish(&scene->scales[i]);
-    for (int i = 0; i < scene->count; i++)
-        scene->layers[i].size = size_of(state, &scene->layers[i]);
+    for (tr_layer *layer = scene->layers; layer < scene->layers + scene->count; layer++) {
+        layer->size = size_of(state, layer);
+        if (tr_layer_has(layer, TR_BLUE))
+            layer->full_scale = tr_color_full_scale((tr_type)layer->channels[TR_BLUE].type,
+                                                    layer->scale->histogram.greatest);
+    }
     return TR_OK;
 }
 

@@ -1,20 +1,28 @@
 #include "host/device/primitives.h"
 #include "kernels/select/select_cpu.h"
-#include "pipeline/op.h"
+#include "pipeline/stages/points/wrap.h"
 
 extern const tr_source tr_select_source;
 
 enum { MOST_CONDITIONS = TR_MOST_COLUMNS + 3 };
 
 typedef struct {
+    tr_numbers center;
+    double radius;
+} select_sphere;
+
+typedef struct {
     tr_box box;
-    const tr_value *where;
+    tr_records sphere;
+    const tr_value *where, *wrap;
 } select_settings;
 
 typedef struct {
     int count;
     tr_condition conditions[MOST_CONDITIONS];
     int columns[MOST_CONDITIONS];
+    int region_count;
+    tr_region regions[2];
     tr_buffer *rows;   // those that are kept
     tr_buffer *flags;  // for OpenCL
     tr_buffer *starts; // for the CPU
@@ -100,27 +108,78 @@ static tr_status add_where(tr_stage *stage, const tr_value *where) {
     return TR_OK;
 }
 
-static tr_status plan(tr_stage *stage) {
-    const select_settings *settings = stage->settings;
-    const select_state *state = stage->state;
-    const tr_box *box = &settings->box;
-    stage->output = *stage->inputs[0].layout;
-    stage->output.kind = TR_POINTS;
-    stage->output.rows_are_exact = false;
-    memset(stage->output.has_elements, 0, sizeof stage->output.has_elements);
+static tr_region *add_region(tr_stage *stage, int dimensions, double radius) {
+    select_state *state = stage->state;
+    const tr_column *position = &stage->output.columns[TR_POSITION];
+    stage->needs.features |= TR_FEATURE_FLOAT64;
+    state->regions[state->region_count] = (tr_region){.radius = radius,
+                                                      .dimensions = dimensions,
+                                                      .width = position->width,
+                                                      .type = (int32_t)position->type};
+    return &state->regions[state->region_count++];
+}
 
+static tr_status add_box(tr_stage *stage, const tr_box *box, const tr_value *wrap) {
     const int dimensions = tr_layout_dimensions(&stage->output);
     if (box->dimensions > dimensions)
         return TR_REJECT(stage->error, "box",
                          "the box is %d-D and the points are %d-D; give each corner %d numbers",
                          box->dimensions, dimensions, dimensions);
-    for (int axis = 0; axis < box->dimensions; axis++)
-        add_condition(stage, TR_POSITION, axis, (long double[]){box->low[axis], box->high[axis]});
+    bool wraps = false;
+    TR_TRY(tr_wrap_read(stage, wrap, &wraps));
+    tr_region *region =
+        wraps && box->dimensions > 0 ? add_region(stage, box->dimensions, -1) : NULL;
+    for (int axis = 0; axis < box->dimensions; axis++) {
+        const double low = box->low[axis], high = box->high[axis];
+        const double period = isfinite(high - low) ? stage->output.period[axis] : 0;
+        if (region) {
+            region->low[axis] = low;
+            region->high[axis] = high;
+            region->period[axis] = period;
+            continue;
+        }
+        add_condition(stage, TR_POSITION, axis, (long double[]){low, high});
+        if (!wrap && period > 0 && (low < 0 || high > period) && !(low <= 0 && high >= period))
+            tr_say(stage->warnings,
+                   "the box reaches past the edge of the periodic box, and the points beyond are "
+                   "left out; set 'wrap: true' to keep them, or 'wrap: false'");
+    }
+    return TR_OK;
+}
+
+static tr_status add_sphere(tr_stage *stage, const select_sphere *sphere, const tr_value *wrap) {
+    const int dimensions = tr_layout_dimensions(&stage->output);
+    if (sphere->center.count > dimensions)
+        return TR_REJECT(stage->error, "sphere",
+                         "the centre is %d-D and the points are %d-D; give it %d numbers",
+                         sphere->center.count, dimensions, dimensions);
+    bool wraps = true;
+    TR_TRY(tr_wrap_read(stage, wrap, &wraps));
+    tr_check_distances(&stage->output, stage->warnings);
+    tr_region *region = add_region(stage, sphere->center.count, sphere->radius);
+    for (int axis = 0; axis < sphere->center.count; axis++) {
+        region->low[axis] = region->high[axis] = sphere->center.values[axis];
+        region->period[axis] = wraps ? stage->output.period[axis] : 0;
+    }
+    return TR_OK;
+}
+
+static tr_status plan(tr_stage *stage) {
+    const select_settings *settings = stage->settings;
+    const select_state *state = stage->state;
+    stage->output = *stage->inputs[0].layout;
+    stage->output.kind = TR_POINTS;
+    stage->output.rows_are_exact = false;
+    memset(stage->output.has_elements, 0, sizeof stage->output.has_elements);
+
+    TR_TRY(add_box(stage, &settings->box, settings->wrap));
+    if (settings->sphere.count > 0)
+        TR_TRY(add_sphere(stage, settings->sphere.values, settings->wrap));
     if (settings->where)
         TR_TRY(add_where(stage, settings->where));
-    if (state->count == 0)
+    if (state->count + state->region_count == 0)
         return TR_REJECT(stage->error, NULL,
-                         "select has nothing to select by; give it 'box' or 'where'");
+                         "select has nothing to select by; give it 'box', 'sphere' or 'where'");
 
     stage->needs.cpu.row_bytes = sizeof(uint16_t) + 1;
     stage->needs.opencl.row_bytes = 2 * sizeof(uint32_t) + 1;
@@ -132,7 +191,8 @@ static tr_status select_on_cpu(tr_stage *stage, const tr_batch *batch) {
     tr_context *context = &stage->context;
     const tr_select_kernels *kernels = TR_SIMD_PICK(tr_select_kernels, context->simd);
     const int64_t blocks = tr_divide_up(batch->rows, TR_SELECT_BLOCK);
-    tr_selection selection = {batch->rows, .threads = context->threads};
+    tr_selection selection = {batch->rows, .threads = context->threads, .regions = state->regions,
+                              .region_count = state->region_count};
     TR_TRY(tr_buffer_reserve(context, &stage->arena, (blocks + 1) * 8, &state->starts));
     TR_TRY(tr_buffer_reserve(context, &stage->arena, batch->rows * 2, &state->rows));
     TR_TRY(tr_buffer_map(context, state->starts, TR_WRITE, &selection.starts));
@@ -143,6 +203,7 @@ static tr_status select_on_cpu(tr_stage *stage, const tr_batch *batch) {
     TR_TRY(tr_batch_view(context, batch, &from));
     for (int i = 0; i < state->count; i++)
         tested[i] = from.columns[state->columns[i]];
+    selection.positions = from.columns[TR_POSITION];
     kernels->choose(state->conditions, tested, state->count, &selection);
 
     tr_batch *kept;
@@ -168,6 +229,11 @@ static tr_status select_on_opencl(tr_stage *stage, const tr_batch *batch) {
         TR_TRY(TR_LAUNCH(context, program, "test_condition", batch->rows,
                          TR_IN(batch->columns[state->columns[i]]), TR_VALUE(batch->rows),
                          TR_VALUE(state->conditions[i]), TR_VALUE(i == 0), TR_INOUT(state->flags)));
+    for (int i = 0; i < state->region_count; i++)
+        TR_TRY(TR_LAUNCH(context, program, "test_region", batch->rows,
+                         TR_IN(batch->columns[TR_POSITION]), TR_VALUE(batch->rows),
+                         TR_VALUE(state->regions[i]), TR_VALUE(state->count + i == 0),
+                         TR_INOUT(state->flags)));
 
     int64_t count;
     tr_batch *kept;
@@ -192,6 +258,14 @@ static const tr_port ports[] = {
     {0},
 };
 
+static const tr_parameter sphere_members[] = {
+    {TR_KEY(select_sphere, center), TR_TAKES_NUMBERS, "Two numbers leave z free, for a cylinder.",
+     .is_required = true, .most = 3},
+    {TR_KEY(select_sphere, radius), TR_TAKES_NUMBER, "A point at just this distance is kept.",
+     .is_required = true, .range = TR_BETWEEN(0, 1e150)},
+    {0},
+};
+
 static const tr_parameter parameters[] = {
     {TR_KEY(select_settings, box), TR_TAKES_BOX,
      "Keep the points in this box or on its faces; a 2-D box leaves z free.",
@@ -200,12 +274,19 @@ static const tr_parameter parameters[] = {
      "Keep the rows where each column (or `x`, `y`, `z`) is in its range, ends included; `null` "
      "leaves an end open, and one number asks for that value.",
      .form = "`{COLUMN: [low, high], ...}`"},
+    {TR_KEY(select_settings, sphere), TR_TAKES_RECORDS,
+     "Keep the points in this sphere, which reaches across the edges of a periodic box.", .most = 1,
+     TR_MEMBERS(select_sphere, sphere_members)},
+    {TR_KEY(select_settings, wrap), TR_TAKES_ANY,
+     "Whether `box` reaches across the edges of a periodic box; positions stay as they are.",
+     .form = "`true` or `false`"},
     {0},
 };
 
 const tr_op tr_select_op = {
     .name = "select",
-    .summary = "Keeps the rows that lie in a box and whose columns are in given ranges.",
+    .summary =
+        "Keeps the rows that lie in a box or a sphere and whose columns are in given ranges.",
     .output = "points, in their order and with all their columns.",
     .details = "Comparisons are exact, for 64-bit integers too. NaN is in no range.",
     .ports = ports,

@@ -1,3 +1,4 @@
+#include "host/core/meaning.h"
 #include "kernels/neighbors/features_cpu.h"
 #include "pipeline/op.h"
 #include "pipeline/spatial/neighbor_query.h"
@@ -12,11 +13,14 @@ enum {
 typedef struct {
     double radius;
     int64_t neighbors;
+    tr_numbers viewpoint;
 } shape_features_settings;
 
 typedef struct {
     tr_neighbor_query query;
     tr_buffer *nodes; // the tr_node_moments of the present tile
+    tr_orientation orientation;
+    int guides[3]; // the input columns that the orientation reads, or -1
 } shape_features_state;
 
 static tr_status measure_nodes(tr_stage *stage, const tr_tile *tile) {
@@ -62,6 +66,38 @@ static tr_status find_on_opencl(tr_stage *stage, const tr_queries *queries, uint
                      TR_INOUT(queries->results));
 }
 
+static tr_status plan_orientation(tr_stage *stage) {
+    const tr_numbers *viewpoint = &((const shape_features_settings *)stage->settings)->viewpoint;
+    const tr_layout *input = stage->inputs[0].layout;
+    const int dimensions = tr_layout_dimensions(input);
+    shape_features_state *state = stage->state;
+    tr_orientation *rule = &state->orientation;
+    tr_component guides[3];
+    if (viewpoint->count > 0 && viewpoint->count < dimensions)
+        return TR_REJECT(stage->error, "viewpoint", "the points are %d-D; give it %d numbers",
+                         dimensions, dimensions);
+    rule->has_viewpoint = viewpoint->count > 0;
+    const bool has_normals = !rule->has_viewpoint && tr_find_normal(input, guides);
+    if (has_normals)
+        tr_say(stage->remarks, "normals will face the same way as those that the points have");
+    for (int axis = 0; axis < 3; axis++) {
+        if (!has_normals)
+            guides[axis] =
+                (tr_component){rule->has_viewpoint && axis < dimensions ? TR_POSITION : -1, axis};
+        state->guides[axis] = guides[axis].column;
+        rule->viewpoint[axis] = axis < viewpoint->count ? viewpoint->values[axis] : 0;
+        rule->period[axis] = tr_space_of(input->period).period[axis];
+        if (guides[axis].column < 0)
+            continue;
+        const tr_column *column = &input->columns[guides[axis].column];
+        rule->formats[axis] =
+            (tr_value_format){(int32_t)column->type, column->width, guides[axis].component};
+        stage->needs.cpu.row_bytes += tr_type_size(column->type);
+        stage->needs.opencl.row_bytes += tr_type_size(column->type);
+    }
+    return TR_OK;
+}
+
 static tr_status plan(tr_stage *stage) {
     static const tr_column columns[] = {
         {"linearity", TR_FLOAT32, .width = 1},
@@ -84,12 +120,53 @@ static tr_status plan(tr_stage *stage) {
         return TR_REJECT(
             stage->error, "neighbors",
             "a neighbourhood is set by 'radius' or by 'neighbors'; remove one of them");
-    return tr_neighbor_query_plan(stage, query, columns, TR_COUNT(columns), sizeof(tr_features));
+    TR_TRY(tr_neighbor_query_plan(stage, query, columns, TR_COUNT(columns), sizeof(tr_features)));
+    return plan_orientation(stage);
 }
 
 static tr_status advance(tr_stage *stage, bool *again) {
     (void)again;
     return tr_neighbor_query_find(stage);
+}
+
+static tr_status orient_normals(tr_stage *stage, int64_t first_row, const tr_batch *batch) {
+    TR_SCOPED tr_arena scratch = {0};
+    const shape_features_state *state = stage->state;
+    tr_context *context = &stage->context;
+    tr_buffer *guides[3] = {0}, *normals = batch->columns[tr_layout_find(batch->layout, "normal")];
+    for (int axis = 0; axis < 3 && state->guides[axis] >= 0; axis++) {
+        const int column = state->guides[axis];
+        const int64_t bytes = tr_column_bytes(&stage->inputs[0].layout->columns[column]);
+        if (axis > 0 && column == state->guides[0]) {
+            guides[axis] = guides[0];
+            continue;
+        }
+        TR_TRY(tr_buffer_create(context, &scratch, batch->rows * bytes, &guides[axis]));
+        TR_TRY(tr_tiles_copy_column(stage, &state->query.tiles, column, first_row, batch->rows,
+                                    guides[axis]));
+    }
+    if (tr_on_opencl(context)) {
+        tr_program *program;
+        TR_TRY(tr_program_get(context, &tr_features_source, &program, TR_NO_OPTIONS));
+        return TR_LAUNCH(context, program, "orient_normals", batch->rows,
+                         TR_VALUE(state->orientation), TR_IN(guides[0]), TR_IN(guides[1]),
+                         TR_IN(guides[2]), TR_VALUE(batch->rows), TR_INOUT(normals));
+    }
+    const void *values[3] = {0};
+    float *turned;
+    for (int axis = 0; axis < 3 && guides[axis]; axis++)
+        TR_TRY(tr_buffer_map(context, guides[axis], TR_READ, &values[axis]));
+    TR_TRY(tr_buffer_map(context, normals, TR_READ_WRITE, &turned));
+    TR_SIMD_PICK(tr_feature_kernels, context->simd)
+        ->orient(&state->orientation, values, batch->rows, turned, context->threads);
+    return TR_OK;
+}
+
+static tr_status read_rows(tr_stage *stage, int64_t first_row) {
+    const shape_features_state *state = stage->state;
+    tr_batch *batch;
+    TR_TRY(tr_neighbor_query_emit(stage, first_row, &batch));
+    return batch && state->guides[0] >= 0 ? orient_normals(stage, first_row, batch) : TR_OK;
 }
 
 static const tr_port ports[] = {
@@ -103,6 +180,10 @@ static const tr_parameter parameters[] = {
     {TR_KEY(shape_features_settings, neighbors), TR_TAKES_INTEGER,
      "Or it is this many nearest points, with any that tie for last; 30 if there is no `radius`.",
      .range = TR_BETWEEN(2, TR_MOST_NEAREST)},
+    {TR_KEY(shape_features_settings, viewpoint), TR_TAKES_NUMBERS,
+     "Normals face this point, such as the scanner's place; if left out, they face the way of the "
+     "points' own normals, or else up.",
+     .most = 3},
     {0},
 };
 
@@ -112,11 +193,11 @@ const tr_op tr_shape_features_op = {
     .output = "the points, with float32 `linearity`, `planarity`, `sphericity` and `normal`.",
     .details = "A neighbourhood includes the point itself. With λ₁ ≥ λ₂ ≥ λ₃ the eigenvalues of "
                "its covariance and S their sum, the features are (λ₁ − λ₂)/S, 2(λ₂ − λ₃)/S and "
-               "3λ₃/S. `normal` is the unit eigenvector of λ₃, turned towards +z. All are zero "
+               "3λ₃/S. `normal` is the unit eigenvector of λ₃. All are zero "
                "where the neighbours are in one place. See [neighbors.md](neighbors.md).",
     .ports = ports,
     .parameters = parameters,
     .settings_size = sizeof(shape_features_settings),
     .behaviour = {TR_WHOLE, .has_opencl = true, .state_size = sizeof(shape_features_state),
-                  .plan = plan, .advance = advance, .read = tr_neighbor_query_read},
+                  .plan = plan, .advance = advance, .read = read_rows},
 };

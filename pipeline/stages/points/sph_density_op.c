@@ -1,3 +1,4 @@
+#include "host/core/meaning.h"
 #include "kernels/sph/density_cpu.h"
 #include "pipeline/op.h"
 #include "pipeline/spatial/neighbor_query.h"
@@ -74,13 +75,12 @@ static tr_sph_kernel choose_kernel(tr_stage *stage) {
     return (tr_sph_kernel)settings->kernel;
 }
 
-// -1 if there is no such column.
-static tr_status find_scalar(tr_stage *stage, const char *name, int *column) {
-    const tr_layout *input = stage->inputs[0].layout;
-    *column = tr_layout_find(input, name);
-    if (*column >= 0 && input->columns[*column].width != 1)
-        return TR_REJECT(stage->error, "points", "'%s' has %d values a row; it must have one", name,
-                         input->columns[*column].width);
+// `column` may be -1.
+static tr_status check_scalar(tr_stage *stage, int column) {
+    const tr_column *columns = stage->inputs[0].layout->columns;
+    if (column >= 0 && columns[column].width != 1)
+        return TR_REJECT(stage->error, "points", "'%s' has %d values a row; it must have one",
+                         columns[column].name, columns[column].width);
     return TR_OK;
 }
 
@@ -89,7 +89,9 @@ static tr_status plan_lengths(tr_stage *stage) {
     sph_density_state *state = stage->state;
     tr_tiles *tiles = &state->query.tiles;
     if (isnan(settings->neighbors)) {
-        TR_TRY(find_scalar(stage, "smoothing_length", &tiles->extras[TR_RADIUS_EXTRA]));
+        tiles->extras[TR_RADIUS_EXTRA] =
+            tr_find_smoothing_length(stage->inputs[0].layout, stage->warnings);
+        TR_TRY(check_scalar(stage, tiles->extras[TR_RADIUS_EXTRA]));
         if (tiles->extras[TR_RADIUS_EXTRA] < 0)
             return TR_REJECT(stage->error, "neighbors",
                              "the points have no 'smoothing_length'; set 'neighbors' (64 is usual) "
@@ -128,7 +130,8 @@ static tr_status plan(tr_stage *stage) {
     state->model =
         (tr_density_model){(int32_t)choose_kernel(stage), settings->planar ? 2 : dimensions, 0};
     TR_TRY(plan_lengths(stage));
-    TR_TRY(find_scalar(stage, "mass", &query->tiles.extras[TR_MASS_EXTRA]));
+    query->tiles.extras[TR_MASS_EXTRA] = tr_find_mass(stage->inputs[0].layout, stage->warnings);
+    TR_TRY(check_scalar(stage, query->tiles.extras[TR_MASS_EXTRA]));
     if (query->tiles.extras[TR_MASS_EXTRA] < 0)
         tr_say(stage->remarks, "the points have no 'mass', so each counts as 1");
 

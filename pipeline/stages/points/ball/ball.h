@@ -6,6 +6,7 @@
 #include "host/core/numbers.h"
 #include "host/device/launch.h"
 #include "host/schedule/stage.h"
+#include "pipeline/spatial/occupancy.h"
 
 typedef enum {
     TR_FILTER_AUTO,
@@ -25,7 +26,10 @@ typedef struct {
     double epsilon;
     tr_filter_kind filter; // never auto
     int label_column;      // or -1
+    bool is_grouped;       // by label; or all rows as one group, which is how a single ball wraps
     double period[3];
+    bool may_straddle; // one ball in a periodic box, with `wrap` left out
+    tr_occupancy occupancy;
 
     tr_arena *arena; // lives for one frame
     struct tr_one_ball *one;

@@ -2,6 +2,7 @@
 #include "pipeline/op.h"
 #include "pipeline/stages/points/ball/ball.h"
 #include "pipeline/stages/points/ball/row_gather.h"
+#include "pipeline/stages/points/wrap.h"
 
 enum { MOST_DIMENSIONS = 10000 };
 
@@ -15,6 +16,7 @@ typedef struct {
     double epsilon;
     int filter;
     const char *per;
+    const tr_value *wrap;
 } enclosing_ball_settings;
 
 static void plan_one_ball(tr_stage *stage) {
@@ -24,7 +26,6 @@ static void plan_one_ball(tr_stage *stage) {
         ball->filter = is_wide ? TR_FILTER_TRIANGLE : TR_FILTER_NONE;
     const bool is_filtered = ball->filter != TR_FILTER_NONE;
     const int64_t fixed_bytes = tr_ball_position_bytes(ball) + SMALL_BUFFER_BYTES;
-    stage->output.most_rows = 1;
     stage->needs.features = ball->is_single ? 0 : TR_FEATURE_FLOAT64;
     stage->needs.reads_only_position = true;
     stage->needs.seldom_returns = ball->dimensions <= 3;
@@ -37,7 +38,7 @@ static void plan_one_ball(tr_stage *stage) {
                        is_filtered || is_wide};
 }
 
-static tr_status plan_many_balls(tr_stage *stage, const char *per) {
+static tr_status plan_label(tr_stage *stage, const char *per) {
     const tr_layout *input = stage->inputs[0].layout;
     tr_ball *ball = stage->state;
     TR_TRY(tr_layout_require(input, per, "per", &ball->label_column, stage->error));
@@ -51,18 +52,24 @@ static tr_status plan_many_balls(tr_stage *stage, const char *per) {
             stage->error, "per",
             "a ball has a '%s' of its own, so its label cannot be; name another column",
             label->name);
-    memcpy(ball->period, input->period, sizeof ball->period);
-    memcpy(stage->output.period, input->period, sizeof ball->period);
     stage->output.most_rows = input->most_rows;
+    const tr_type type = label->type == TR_UINT64 ? TR_UINT64 : TR_INT64;
+    return tr_layout_put(&stage->output, (tr_column){label->name, type, .width = 1}, stage->error);
+}
 
+static void plan_groups(tr_stage *stage, bool wraps) {
+    const tr_layout *input = stage->inputs[0].layout;
+    tr_ball *ball = stage->state;
+    ball->is_grouped = true;
+    if (wraps)
+        memcpy(ball->period, input->period, sizeof ball->period);
+    memcpy(stage->output.period, input->period, sizeof ball->period);
     const int64_t gathered_bytes = tr_row_gather_row_bytes(tr_ball_position_bytes(ball)) +
-                                   tr_row_gather_row_bytes(tr_column_bytes(label));
+                                   tr_row_gather_row_bytes(sizeof(uint64_t));
     stage->needs.features = TR_FEATURE_FLOAT64;
     stage->needs.cpu = (tr_footprint){SMALL_BUFFER_BYTES, sizeof(uint32_t), true};
     stage->needs.opencl =
         (tr_footprint){SMALL_BUFFER_BYTES, (int64_t)sizeof(uint32_t) + gathered_bytes, true};
-    const tr_type type = label->type == TR_UINT64 ? TR_UINT64 : TR_INT64;
-    return tr_layout_put(&stage->output, (tr_column){label->name, type, .width = 1}, stage->error);
 }
 
 static tr_status plan(tr_stage *stage) {
@@ -90,10 +97,16 @@ static tr_status plan(tr_stage *stage) {
 
     stage->needs.passes = TR_MANY_PASSES;
     stage->needs.splits = true;
-    if (settings->per)
-        return plan_many_balls(stage, settings->per);
-    plan_one_ball(stage);
-    return TR_OK;
+    stage->output.most_rows = 1;
+    tr_check_distances(input, stage->warnings);
+    bool wraps = settings->per != NULL;
+    TR_TRY(tr_wrap_read(stage, settings->wrap, &wraps));
+    ball->may_straddle = !settings->per && !settings->wrap && tr_is_periodic(input);
+    if (settings->per || wraps)
+        plan_groups(stage, wraps);
+    else
+        plan_one_ball(stage);
+    return settings->per ? plan_label(stage, settings->per) : TR_OK;
 }
 
 static tr_status prepare(tr_stage *stage) {
@@ -105,19 +118,22 @@ static tr_status begin(tr_stage *stage) {
     tr_ball *ball = stage->state;
     tr_arena_clear(ball->arena);
     ball->not_finite = 0;
-    return ball->label_column < 0 ? tr_one_ball_begin(stage) : tr_many_balls_begin(stage);
+    ball->occupancy = (tr_occupancy){0};
+    return ball->is_grouped ? tr_many_balls_begin(stage) : tr_one_ball_begin(stage);
 }
 
 static tr_status accumulate(tr_stage *stage, const tr_batch *batch) {
-    const tr_ball *ball = stage->state;
-    return ball->label_column < 0 ? tr_one_ball_accumulate(stage, batch)
-                                  : tr_many_balls_accumulate(stage, batch);
+    tr_ball *ball = stage->state;
+    if (ball->may_straddle && stage->pass == 0)
+        TR_TRY(tr_occupancy_extend(&stage->context, batch, &ball->occupancy));
+    return ball->is_grouped ? tr_many_balls_accumulate(stage, batch)
+                            : tr_one_ball_accumulate(stage, batch);
 }
 
 static tr_status finish(tr_stage *stage, bool *again) {
     tr_ball *ball = stage->state;
-    TR_TRY(ball->label_column < 0 ? tr_one_ball_finish(stage, again)
-                                  : tr_many_balls_finish(stage, again));
+    TR_TRY(ball->is_grouped ? tr_many_balls_finish(stage, again)
+                            : tr_one_ball_finish(stage, again));
     if (*again)
         return TR_OK;
     tr_arena_clear(ball->arena);
@@ -130,7 +146,13 @@ static tr_status finish(tr_stage *stage, bool *again) {
                (long long)totals[0], tr_plural(totals[0]));
     if (ball->ball_count == 0)
         tr_say(stage->warnings, "there are no points to enclose, so the result is empty");
-    if (ball->label_column < 0)
+    if (ball->may_straddle)
+        TR_TRY(tr_occupancy_merge(stage, &ball->occupancy));
+    if (tr_occupancy_straddles(&ball->occupancy))
+        tr_say(stage->warnings,
+               "the points lie closer together across the edges of the periodic box; set 'wrap: "
+               "true' for the ball that reaches across them, or 'wrap: false'");
+    if (!ball->is_grouped)
         tr_stage_report(stage, "distances", (double)totals[1]);
     tr_stage_report(stage, "core_distances", (double)totals[2]);
     if (totals[3] > 0)
@@ -155,6 +177,10 @@ static const tr_parameter parameters[] = {
     {KEY(per), TR_TAKES_TEXT,
      .help = "A column of labels, to get an exact ball for each, in their order; a negative label "
              "means no group."},
+    {KEY(wrap), TR_TAKES_ANY,
+     "Whether a ball reaches across the edges of a periodic box; if left out, only those `per` "
+     "label do.",
+     .form = "`true` or `false`"},
     {0},
 };
 
@@ -164,10 +190,9 @@ const tr_op tr_enclosing_ball_op = {
     .output = "points, a row to each ball: `position` (the centre), `radius`, `lower_radius`, "
               "`count` and `support` (the d + 1 or fewer input rows that fix it, padded with −1); "
               "with `per`, the label too.",
-    .details =
-        "Every point is within `radius` of the centre, and no ball smaller than "
-        "`lower_radius` can hold them. Rows that are not finite are dropped with a warning. "
-        "Balls `per` label reach across the edges of a periodic box. See [balls.md](balls.md).",
+    .details = "Every point is within `radius` of the centre, and no ball smaller than "
+               "`lower_radius` can hold them. Rows that are not finite are dropped with a warning. "
+               "See [balls.md](balls.md).",
     .ports = ports,
     .parameters = parameters,
     .settings_size = sizeof(enclosing_ball_settings),

@@ -171,7 +171,8 @@ static tr_status filter_on_cpu(tr_group_table *groups, tr_buffer *positions, tr_
     tr_context *context = &groups->stage->context;
     tr_group_arrays arrays = {.tally_stride = groups->tally_stride};
     TR_TRY(tr_buffer_map(context, positions, TR_READ, &arrays.positions));
-    TR_TRY(tr_buffer_map(context, labels, TR_READ, &arrays.labels));
+    if (labels)
+        TR_TRY(tr_buffer_map(context, labels, TR_READ, &arrays.labels));
     TR_TRY(tr_buffer_map(context, groups->uploaded_table, TR_READ, &arrays.table));
     TR_TRY(tr_buffer_map(context, groups->uploaded_records, TR_READ, &arrays.records));
     TR_TRY(tr_buffer_map(context, groups->tallies, TR_READ_WRITE, &arrays.tallies));
@@ -204,13 +205,14 @@ tr_status tr_group_table_filter(tr_group_table *groups, const tr_batch *batch, i
         TR_TRY(tr_group_table_upload(groups));
     }
     groups->untallied_rows += rows;
+    const int column = ball->label_column;
     const tr_group_slice slice = {
         .period = {ball->period[0], ball->period[1], ball->period[2]},
         .first = first,
         .rows = (int32_t)rows,
         .dimensions = ball->dimensions,
         .position_type = (int32_t)batch->layout->columns[TR_POSITION].type,
-        .label_type = (int32_t)batch->layout->columns[ball->label_column].type,
+        .label_type = column < 0 ? TR_INT64 : (int32_t)batch->layout->columns[column].type,
         .record_doubles = (int32_t)groups->record_doubles,
         .center_at = offsetof(tr_ball_group, center) / 8,
         .table_bits = groups->uploaded_bits,
@@ -218,7 +220,8 @@ tr_status tr_group_table_filter(tr_group_table *groups, const tr_batch *batch, i
     };
     uint32_t listed;
     TR_TRY((tr_on_opencl(&stage->context) ? filter_on_opencl : filter_on_cpu)(
-        groups, batch->columns[TR_POSITION], batch->columns[ball->label_column], slice, &listed));
+        groups, batch->columns[TR_POSITION], column < 0 ? NULL : batch->columns[column], slice,
+        &listed));
     *count = listed;
     return tr_row_gather_view(&stage->context, ball->arena, groups->list, *count * 4,
                               &groups->staging, list);

@@ -27,9 +27,15 @@ static void plan_thinning(many_balls *many, int64_t held_before) {
                                held + TR_MAX(held / 2, LEAST_GROWTH_ROWS));
 }
 
+static const tr_column *label_of(const tr_stage *stage) {
+    static const tr_column none = {"", TR_INT64, .width = 1};
+    const int column = ((const tr_ball *)stage->state)->label_column;
+    return column < 0 ? &none : &stage->inputs[0].layout->columns[column];
+}
+
 tr_status tr_many_balls_begin(tr_stage *stage) {
     tr_ball *ball = stage->state;
-    const tr_column *label = &stage->inputs[0].layout->columns[ball->label_column];
+    const tr_column *label = label_of(stage);
     const int64_t allowance = TR_MIN(stage->allowance, stage->context.host->budget / 4);
     TR_TRY(TR_ALLOCATE(ball->arena, ball->many, 1, stage->error));
     *ball->many = (many_balls){
@@ -90,8 +96,9 @@ static condition examine(const tr_ball *ball, tr_type label_type, int64_t index,
                          int *axis) {
     const void *position = tr_row_gather_get(&ball->many->positions, index);
     const tr_type type = ball->is_single ? TR_FLOAT32 : TR_FLOAT64;
-    if (tr_label_load(label_type, tr_row_gather_get(&ball->many->labels, index), 0, label) !=
-        TR_LABELLED)
+    const void *stored =
+        ball->label_column < 0 ? NULL : tr_row_gather_get(&ball->many->labels, index);
+    if (tr_label_load(label_type, stored, 0, label) != TR_LABELLED)
         return MISLABELLED;
     for (int i = 0; i < ball->dimensions; i++)
         if (!isfinite(tr_type_load(type, position, i)))
@@ -123,7 +130,7 @@ static tr_status hold(tr_stage *stage, const tr_batch *batch, const uint32_t *li
     tr_ball *ball = stage->state;
     many_balls *many = ball->many;
     tr_row_pool *pool = &many->pool;
-    const tr_column *labels = &batch->layout->columns[ball->label_column];
+    const tr_column *labels = label_of(stage);
     const int64_t first = tr_row_pool_extend(pool, count);
     int64_t not_finite = 0, first_wrong = count;
 #pragma omp parallel for num_threads(stage->context.threads) if (count > LEAST_PARALLEL_ROWS) \
@@ -159,8 +166,9 @@ static tr_status take_slice(tr_stage *stage, const tr_batch *batch, int64_t firs
     TR_TRY(tr_group_table_filter(&many->groups, batch, first, rows, &list, &count));
     TR_TRY(
         tr_row_gather_fetch(context, &many->positions, batch->columns[TR_POSITION], list, count));
-    TR_TRY(tr_row_gather_fetch(context, &many->labels, batch->columns[ball->label_column], list,
-                               count));
+    if (ball->label_column >= 0)
+        TR_TRY(tr_row_gather_fetch(context, &many->labels, batch->columns[ball->label_column], list,
+                                   count));
     if (many->pool.count + count > many->pool.capacity)
         TR_TRY(tr_row_pool_reserve(&many->pool, many->thinning_at + rows));
     return hold(stage, batch, list, count);
@@ -189,7 +197,8 @@ static tr_status create_balls(tr_stage *stage, int64_t count) {
                               &balls->counts,  &balls->supports, &balls->labels};
     ball->ball_count = count;
     for (int i = 0; i < TR_COUNT(pointers); i++) {
-        const int64_t bytes = tr_size_times(count, tr_column_bytes(&stage->output.columns[i]));
+        const int64_t bytes = tr_size_times(
+            count, i == TR_BALL_LABEL ? 8 : tr_column_bytes(&stage->output.columns[i]));
         TR_TRY(tr_buffer_create(&stage->context, ball->arena, bytes, &many->columns[i]));
         tr_buffer_exempt(many->columns[i]);
         TR_TRY(tr_buffer_map(&stage->context, many->columns[i], TR_WRITE, pointers[i]));
@@ -203,10 +212,12 @@ static tr_status emit(tr_stage *stage) {
     double radius = 0;
     for (int64_t i = 0; i < ball->ball_count; i++)
         radius = TR_MAX(radius, many->balls.radii[i]);
-    tr_stage_report(stage, "largest_radius", radius);
+    tr_stage_report(stage, ball->label_column < 0 ? "radius" : "largest_radius", radius);
+    if (ball->label_column < 0 && ball->ball_count > 0)
+        tr_stage_report(stage, "lower_radius", many->balls.lower_radii[0]);
     tr_batch *batch;
     TR_TRY(tr_stage_emit(stage, ball->ball_count, &batch));
-    for (int i = 0; i < TR_COUNT(many->columns); i++)
+    for (int i = 0; i < stage->output.column_count; i++)
         TR_TRY(tr_batch_set_column(&stage->context, batch, i, many->columns[i]));
     return TR_OK;
 }

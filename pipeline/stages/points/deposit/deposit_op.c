@@ -9,16 +9,19 @@
 #include "pipeline/config/quantity.h"
 #include "pipeline/op.h"
 #include "pipeline/spatial/bounds.h"
+#include "pipeline/spatial/occupancy.h"
 #include "pipeline/stages/points/deposit/layout.h"
 
 enum { SUM_BITS = 62, FEWEST_PARTICLE_UNITS = 1 << 16 };
 
 #define NOTABLE_LOSS 1e-6
+#define LEAST_FILLED_SHARE (1.0 / 16)
 
 typedef struct {
     int64_t rows;
     tr_bounds bounds;
     tr_deposit_range mass, length, channels[TR_MOST_CHANNELS];
+    tr_occupancy occupancy; // unless there is a `box`
 } input_ranges;
 
 typedef struct {
@@ -53,8 +56,9 @@ static tr_status prepare(tr_stage *stage) {
 
 static tr_status begin(tr_stage *stage) {
     input_ranges *seen = &((deposit_state *)stage->state)->seen;
-    *seen = (input_ranges){
-        .bounds = tr_bounds_empty(), tr_deposit_range_empty(), tr_deposit_range_empty()};
+    *seen = (input_ranges){.bounds = tr_bounds_empty(),
+                           .mass = tr_deposit_range_empty(),
+                           .length = tr_deposit_range_empty()};
     for (int i = 0; i < TR_MOST_CHANNELS; i++)
         seen->channels[i] = tr_deposit_range_empty();
     return TR_OK;
@@ -67,6 +71,8 @@ static tr_status measure_batch(tr_stage *stage, const tr_batch *batch) {
     input_ranges *seen = &state->seen;
     seen->rows += batch->rows;
     TR_TRY(tr_bounds_extend(context, batch, &seen->bounds));
+    if (((const tr_deposit_settings *)stage->settings)->box.dimensions == 0)
+        TR_TRY(tr_occupancy_extend(context, batch, &seen->occupancy));
     if (spreader->mass_column >= 0)
         TR_TRY(tr_deposit_find_range(context, batch,
                                      tr_quantity_of_column(batch->layout, spreader->mass_column),
@@ -132,12 +138,27 @@ static tr_status choose_scales(tr_stage *stage, tr_spreader *spreader, const inp
     return TR_OK;
 }
 
+// As when one halo has been cut out of a snapshot.
+static void check_filling(tr_stage *stage, const deposit_state *state) {
+    const tr_spreader *spreader = &state->spreader;
+    double share = 1;
+    for (const tr_deposit_axis *axis = spreader->grid.axes; axis < spreader->grid.axes + 3; axis++)
+        if (axis->wraps && !axis->is_flat && state->seen.occupancy.bins[axis->source])
+            share *= fmin(1, tr_occupancy_span(&state->seen.occupancy, axis->source) +
+                                 spreader->longest / axis->period);
+    if (share < LEAST_FILLED_SHARE)
+        tr_say(stage->warnings, "the grid spans the whole periodic box, and the particles fill "
+                                "only a small part of it; give a 'box' around them");
+}
+
 static tr_status end_first_pass(tr_stage *stage) {
     deposit_state *state = stage->state;
     tr_spreader *spreader = &state->spreader;
     TR_TRY(merge_ranges(stage, &state->seen));
     TR_TRY(tr_bounds_check_period(&state->seen.bounds, stage->inputs[0].layout, stage->error));
     TR_TRY(choose_scales(stage, spreader, &state->seen));
+    TR_TRY(tr_occupancy_merge(stage, &state->seen.occupancy));
+    check_filling(stage, state);
     if (stage->output.grid.is_placed_late)
         TR_TRY(tr_deposit_place_grid(stage, &spreader->grid, state->centres, &state->seen.bounds,
                                      spreader->longest));

@@ -3,19 +3,30 @@
 #include <float.h>
 #include <string.h>
 
+#include "host/core/meaning.h"
 #include "host/core/numbers.h"
 
-static tr_status find_scalar(tr_stage *stage, const char *name, int *column, int32_t *type) {
-    const tr_layout *input = stage->inputs[0].layout;
-    *column = tr_layout_find(input, name);
-    if (*column < 0)
+static tr_status take_scalar(tr_stage *stage, int index, int32_t *type) {
+    if (index < 0)
         return TR_OK;
-    *type = (int32_t)input->columns[*column].type;
-    if (input->columns[*column].width == 1)
+    const tr_column *column = &stage->inputs[0].layout->columns[index];
+    *type = (int32_t)column->type;
+    if (column->width == 1)
         return TR_OK;
     return TR_REJECT(stage->error, "points",
-                     "'%s' has %d values a row, not one; rename it in the reader's 'columns'", name,
-                     input->columns[*column].width);
+                     "'%s' has %d values a row, not one; rename it in the reader's 'columns'",
+                     column->name, column->width);
+}
+
+static void check_mean(tr_stage *stage, int index) {
+    const tr_layout *input = stage->inputs[0].layout;
+    const tr_meaning meaning = tr_meaning_of(input, index);
+    if (meaning == TR_MEANS_LABEL)
+        tr_say(stage->warnings, "'%s' is a label, so a cell's mean of it may be no label at all",
+               input->columns[index].name);
+    if (meaning == TR_MEANS_NORMAL)
+        tr_say(stage->warnings, "a cell's mean of '%s' is shorter than 1 where the normals differ",
+               input->columns[index].name);
 }
 
 static tr_status add_column(tr_stage *stage, tr_spreader *spreader, const char *name) {
@@ -29,6 +40,7 @@ static tr_status add_column(tr_stage *stage, tr_spreader *spreader, const char *
         return tr_layout_put(&stage->output, (tr_column){.name = name, TR_FLOAT64, 1},
                              stage->error);
     TR_TRY(tr_layout_require(input, name, "columns", &index, stage->error));
+    check_mean(stage, index);
     tr_column column = input->columns[index];
     if (column.width > TR_MOST_CHANNELS - grid->channels)
         return TR_REJECT(stage->error, "columns",
@@ -47,21 +59,23 @@ static tr_status add_column(tr_stage *stage, tr_spreader *spreader, const char *
 static tr_status plan_columns(tr_stage *stage, tr_spreader *spreader, bool is_map) {
     const tr_deposit_settings *settings = stage->settings;
     const tr_texts *names = &settings->columns;
-    TR_TRY(find_scalar(stage, "mass", &spreader->mass_column, &spreader->grid.mass_type));
+    const tr_layout *input = stage->inputs[0].layout;
+    spreader->mass_column = tr_find_mass(input, stage->warnings);
+    TR_TRY(take_scalar(stage, spreader->mass_column, &spreader->grid.mass_type));
     if (spreader->mass_column < 0)
         tr_say(stage->remarks, "the points have no 'mass', so each counts as 1");
     spreader->length_column = -1;
     if (isnan(settings->smoothing_length))
-        TR_TRY(find_scalar(stage, "smoothing_length", &spreader->length_column,
-                           &spreader->grid.length_type));
+        spreader->length_column = tr_find_smoothing_length(input, stage->warnings);
     else
         spreader->grid.length = settings->smoothing_length;
+    TR_TRY(take_scalar(stage, spreader->length_column, &spreader->grid.length_type));
     if (spreader->length_column < 0 && spreader->grid.length == 0)
         tr_say(stage->remarks, "the points have no 'smoothing_length', so each goes to one cell");
 
     TR_TRY(
         tr_layout_put(&stage->output, (tr_column){.name = "density", TR_FLOAT64, 1}, stage->error));
-    if (names->count == 0 && !is_map && tr_layout_find(stage->inputs[0].layout, "velocity") >= 0)
+    if (names->count == 0 && !is_map && tr_layout_find(input, "velocity") >= 0)
         return add_column(stage, spreader, "velocity");
     for (int i = 0; i < names->count; i++)
         if (strcmp(names->values[i], "none") != 0)
@@ -176,6 +190,9 @@ tr_status tr_deposit_plan_layout(tr_stage *stage, tr_spreader *spreader, double 
     TR_TRY(read_projection(stage, &projected));
     TR_TRY(plan_axes(stage, &spreader->grid, projected));
     TR_TRY(plan_columns(stage, spreader, projected >= 0));
+    tr_check_distances(stage->inputs[0].layout, stage->warnings);
+    if (projected == 0 || projected == 1) // the map's x and y are not those of the points
+        tr_set_crs(output, NULL);
     output->most_rows = spreader->grid.cells;
     output->rows_are_exact = true;
     for (int axis = 0; axis < output->grid.dimensions; axis++) {

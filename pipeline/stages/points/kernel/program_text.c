@@ -95,6 +95,8 @@ static void print_program(FILE *out, const void *closure) {
           out);
     fprintf(out, "typedef %s real; typedef %s2 real2; typedef %s3 real3; typedef %s4 real4;\n",
             real, real, real, real);
+    for (int width = 2; width <= 4; width++)
+        fprintf(out, "#define convert_real%d convert_%s%d\n", width, real, width);
     if (recipe->functions)
         fprintf(out, "#line 1 \"" FUNCTIONS_FILE "\"\n%s\n#line 1 \"tailrace\"\n",
                 recipe->functions->text);
