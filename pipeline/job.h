@@ -9,14 +9,14 @@ typedef struct tr_job tr_job;
 typedef struct {
     tr_job *job;
     tr_devices *devices;
-    tr_setbacks setbacks;
+    tr_fallback_state fallback;
     tr_trace trace;
 
     // For one attempt.
     tr_arena arena;
     tr_pipeline pipeline;
     tr_team *team;
-    tr_team_verdict verdict;
+    tr_team_outcome outcome;
     int failed_device;
     pthread_t thread;
 } tr_member;

@@ -32,12 +32,17 @@ static bool add_stage(cJSON *stages, const tr_step *step) {
 
 tr_status tr_job_summarise(const tr_job *job, tr_arena *arena, const char **json, tr_error *error) {
     const tr_pipeline *pipeline = &job->members[TR_LEADER]->pipeline;
+    const tr_usage *usage = tr_graph_usage(pipeline->graph);
     cJSON *root = cJSON_CreateObject();
-    bool is_whole = tr_json_add_number(root, "seconds", job->seconds) &&
-                    tr_json_add_number(root, "peak_device_bytes",
-                                       (double)tr_graph_peak_bytes(pipeline->graph)) &&
-                    (!job->ranks || tr_json_add_number(root, "ranks", job->ranks->members)) &&
-                    tr_json_add_notes(root, "warnings", tr_graph_warnings(pipeline->graph));
+    bool is_whole =
+        tr_json_add_number(root, "seconds", job->seconds) &&
+        tr_json_add_number(root, "peak_device_bytes", (double)usage->peak_device_bytes) &&
+        tr_json_add_number(root, "peak_host_bytes", (double)usage->peak_host_bytes) &&
+        tr_json_add_number(root, "spilled_bytes", (double)usage->spilled_bytes) &&
+        (!usage->is_resumed ||
+         tr_json_add_number(root, "resumed_from", (double)usage->resumed_from)) &&
+        (!job->ranks || tr_json_add_number(root, "ranks", job->ranks->members)) &&
+        tr_json_add_notes(root, "warnings", tr_graph_warnings(pipeline->graph));
     cJSON *stages = cJSON_AddObjectToObject(root, "stages");
     for (int i = 0; is_whole && i < pipeline->count; i++)
         is_whole = add_stage(stages, &pipeline->steps[i]);

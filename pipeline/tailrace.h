@@ -76,7 +76,8 @@ void tailrace_destroy(tailrace_engine *engine);
 const char *tailrace_error(const tailrace_engine *engine);
 
 // An option of `tailrace run`, with its value as it would be typed: "device", "threads", "memory",
-// "trace", or "fallback" ("true" or "false"). NULL restores the default.
+// "scratch", "checkpoint", "checkpoint-every", "trace", or "fallback" ("true" or "false"). NULL
+// restores the default.
 tailrace_status tailrace_configure(tailrace_engine *engine, const char *option, const char *value);
 
 // Each replaces the pipeline, and forgets what was set, fed and kept for the one before. Paths in

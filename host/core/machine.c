@@ -1,6 +1,7 @@
 #include "host/core/machine.h"
 
 #include <limits.h>
+#include <math.h>
 #include <omp.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -57,45 +58,82 @@ const char *tr_machine_processor(char name[72]) {
     return name;
 }
 
-int tr_machine_cores(void) {
-    return omp_get_num_procs();
+// The first two numbers of a file of a control group; 0 for "max", or for what is not there.
+static void read_numbers(const char *folder, const char *name, double numbers[2]) {
+    char path[PATH_MAX + 128], text[64] = "", *next = text;
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    FILE *file = fopen(path, "re");
+    if (file && !fgets(text, sizeof text, file))
+        text[0] = '\0';
+    if (file)
+        fclose(file);
+    for (int i = 0; i < 2; i++)
+        numbers[i] = (double)strtoll(next, &next, 10);
 }
 
-// The lowest limit on a group and its ancestors. Cuts `group` short on the way up.
-static int64_t group_limit(const char *mount, char *group, const char *limit_file) {
-    int64_t lowest = INT64_MAX;
-    for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
-        char path[PATH_MAX + 64], text[32];
-        *end = '\0';
-        snprintf(path, sizeof path, "%s%s/%s", mount, group, limit_file);
-        FILE *file = fopen(path, "re");
-        if (!file)
+static double memory_limit(const char *folder, int version) {
+    double bytes[2];
+    read_numbers(folder, version == 1 ? "memory.limit_in_bytes" : "memory.max", bytes);
+    return bytes[0];
+}
+
+static double processor_limit(const char *folder, int version) {
+    double quota[2], period[2];
+    read_numbers(folder, version == 1 ? "cpu.cfs_quota_us" : "cpu.max", quota);
+    if (version == 1)
+        read_numbers(folder, "cpu.cfs_period_us", period);
+    const double length = version == 1 ? period[0] : quota[1];
+    return length > 0 ? quota[0] / length : 0;
+}
+
+// Lowers `lowest` to the limit on each control group of this process, and on their ancestors.
+static double lowest_limit(const char *controller,
+                           double (*limit_of)(const char *folder, int version), double lowest) {
+    FILE *groups = fopen("/proc/self/cgroup", "re");
+    if (!groups)
+        return lowest;
+    for (char line[PATH_MAX]; fgets(line, sizeof line, groups);) {
+        char *rest = line, folder[PATH_MAX], listed[PATH_MAX + 2], wanted[32];
+        strsep(&rest, ":");
+        const char *controllers = strsep(&rest, ":");
+        char *group = strsep(&rest, "\n");
+        if (!group)
             continue;
-        const int64_t limit = fgets(text, sizeof text, file) ? strtoll(text, NULL, 10) : 0;
-        if (limit > 0) // "max" reads as 0
-            lowest = TR_MIN(lowest, limit);
-        fclose(file);
+        snprintf(listed, sizeof listed, ",%s,", controllers);
+        snprintf(wanted, sizeof wanted, ",%s,", controller);
+        const int version = controllers[0] ? 1 : 2;
+        for (char *end = group + strlen(group); end && (version == 2 || strstr(listed, wanted));
+             end = strrchr(group, '/')) {
+            *end = '\0';
+            snprintf(folder, sizeof folder, "/sys/fs/cgroup/%s%s", controllers, group);
+            const double limit = limit_of(folder, version);
+            lowest = limit > 0 ? TR_MIN(lowest, limit) : lowest;
+        }
     }
+    fclose(groups);
     return lowest;
 }
 
+int tr_machine_cores(void) {
+    return (int)ceil(lowest_limit("cpu", processor_limit, omp_get_num_procs()));
+}
+
 int64_t tr_machine_memory(void) {
-    int64_t bytes = tr_size_times(sysconf(_SC_PHYS_PAGES), sysconf(_SC_PAGESIZE));
-    FILE *groups = fopen("/proc/self/cgroup", "re");
-    if (!groups)
-        return bytes;
-    for (char line[PATH_MAX]; fgets(line, sizeof line, groups);) {
-        line[strcspn(line, "\n")] = '\0';
-        char *version_1 = strstr(line, ":memory:");
-        int64_t limit = INT64_MAX;
-        if (version_1)
-            limit = group_limit("/sys/fs/cgroup/memory", version_1 + 8, "memory.limit_in_bytes");
-        else if (strncmp(line, "0::", 3) == 0)
-            limit = group_limit("/sys/fs/cgroup", line + 3, "memory.max");
-        bytes = TR_MIN(bytes, limit);
-    }
-    fclose(groups);
-    return bytes;
+    return (int64_t)lowest_limit("memory", memory_limit,
+                                 (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE));
+}
+
+// getrusage would count the process that started this one, from before its exec.
+int64_t tr_machine_peak_resident(void) {
+    int64_t kibibytes = 0;
+    FILE *status = fopen("/proc/self/status", "re");
+    if (!status)
+        return 0;
+    for (char line[256]; kibibytes == 0 && fgets(line, sizeof line, status);)
+        if (strncmp(line, "VmHWM:", 6) == 0)
+            kibibytes = strtoll(line + 6, NULL, 10);
+    fclose(status);
+    return kibibytes * TR_KIB;
 }
 
 double tr_machine_now(void) {

@@ -14,8 +14,11 @@ const char *tr_simd_name(tr_simd simd);
 const char *tr_machine_processor(char name[72]);
 #define TR_PROCESSOR_TEXT tr_machine_processor((char[72]){0})
 
-// Processors in this process's CPU set.
+// Processors in this process's CPU set, or its cgroup's quota of them when that is lower.
 int tr_machine_cores(void);
+
+// The most memory that this process has had resident, in bytes.
+int64_t tr_machine_peak_resident(void);
 
 // Physical memory in bytes, or the cgroup's limit when that is lower.
 int64_t tr_machine_memory(void);

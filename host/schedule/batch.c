@@ -68,8 +68,8 @@ tr_status tr_batch_set_elements(tr_context *context, tr_batch *batch, tr_element
 tr_status tr_batch_add_elements(tr_context *context, tr_batch *batch, tr_element kind,
                                 int64_t count) {
     TR_TRY(tr_batch_set_elements(context, batch, kind, count, NULL));
-    const int64_t element_bytes = tr_element_corners(kind) * (int64_t)sizeof(int64_t);
-    return add_buffer(context, batch, tr_size_times(count, element_bytes), &batch->elements[kind]);
+    return add_buffer(context, batch, tr_size_times(count, tr_element_bytes(kind)),
+                      &batch->elements[kind]);
 }
 
 static bool is_listed(const char *name, const char *const *names) {
@@ -92,6 +92,13 @@ tr_status tr_batch_carry(tr_context *context, tr_batch *batch, const tr_batch *f
             TR_TRY(tr_batch_set_elements(context, batch, kind, from->element_counts[kind],
                                          from->elements[kind]));
     return TR_OK;
+}
+
+int64_t tr_batch_bytes(const tr_batch *batch) {
+    int64_t bytes = batch->rows * tr_layout_row_bytes(batch->layout);
+    for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS; kind++)
+        bytes += batch->element_counts[kind] * tr_element_bytes(kind);
+    return bytes;
 }
 
 void tr_batch_trim(tr_batch *batch, int64_t rows) {
@@ -143,4 +150,40 @@ tr_status tr_batch_list_add(tr_context *context, tr_batch_list *list, tr_batch *
 void tr_batch_list_clear(tr_batch_list *list) {
     tr_arena_clear(&list->arena);
     *list = (tr_batch_list){0};
+}
+
+static tr_status join_elements(tr_context *context, tr_batch *whole, tr_element kind,
+                               const tr_batch_list *pieces) {
+    int64_t count = 0, first_row = 0, *to;
+    for (int64_t i = 0; i < pieces->count; i++)
+        count += pieces->items[i]->element_counts[kind];
+    TR_TRY(tr_batch_add_elements(context, whole, kind, count));
+    TR_TRY(tr_buffer_map(context, whole->elements[kind], TR_WRITE, &to));
+    for (int64_t i = 0; i < pieces->count; i++) {
+        const tr_batch *piece = pieces->items[i];
+        const int64_t corners = piece->element_counts[kind] * tr_element_corners(kind), *from;
+        if (corners > 0)
+            TR_TRY(tr_buffer_map(context, piece->elements[kind], TR_READ, &from));
+        for (int64_t k = 0; k < corners; k++)
+            *to++ = first_row + from[k];
+        first_row += piece->rows;
+    }
+    return TR_OK;
+}
+
+tr_status tr_batch_list_join(tr_context *context, tr_arena *arena, const tr_batch_list *pieces,
+                             tr_batch **whole) {
+    const tr_layout *layout = pieces->items[0]->layout;
+    int64_t rows = 0;
+    for (int64_t i = 0; i < pieces->count; i++)
+        rows += pieces->items[i]->rows;
+    TR_TRY(tr_batch_create(context, arena, layout, rows, true, whole));
+    (*whole)->frame = pieces->items[0]->frame;
+    for (int64_t i = 0, first_row = 0; i < pieces->count; first_row += pieces->items[i++]->rows)
+        TR_TRY(
+            tr_batch_copy(context, *whole, first_row, pieces->items[i], 0, pieces->items[i]->rows));
+    for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS; kind++)
+        if (layout->has_elements[kind])
+            TR_TRY(join_elements(context, *whole, kind, pieces));
+    return TR_OK;
 }

@@ -1,5 +1,6 @@
 // A batch is some rows of one frame, a buffer to each column. A mesh or a field travels as one
-// batch a frame. Once a batch has left the stage that made it, nothing changes it.
+// batch a frame, unless a stage `takes_pieces`. Once a batch has left the stage that made it,
+// nothing changes it.
 #pragma once
 
 #include <stdatomic.h>
@@ -27,6 +28,10 @@ typedef struct {
     tr_batch **items;
 } tr_batch_list;
 
+static inline int64_t tr_element_bytes(tr_element kind) {
+    return tr_element_corners(kind) * (int64_t)sizeof(int64_t);
+}
+
 // Every column starts unwritten, and takes no memory until it is used.
 tr_status tr_batch_create(tr_context *context, tr_arena *arena, const tr_layout *layout,
                           int64_t rows, bool is_result, tr_batch **batch);
@@ -48,6 +53,8 @@ tr_status tr_batch_add_elements(tr_context *context, tr_batch *batch, tr_element
 tr_status tr_batch_carry(tr_context *context, tr_batch *batch, const tr_batch *from,
                          const char *const *changed);
 
+int64_t tr_batch_bytes(const tr_batch *batch);
+
 // Keeps only the first `rows` rows.
 void tr_batch_trim(tr_batch *batch, int64_t rows);
 
@@ -65,3 +72,7 @@ tr_status tr_batch_map_columns(tr_context *context, tr_batch *batch,
 // The list becomes an owner.
 tr_status tr_batch_list_add(tr_context *context, tr_batch_list *list, tr_batch *batch);
 void tr_batch_list_clear(tr_batch_list *list);
+
+// One result from pieces, each of which counts its elements from its own first row. On the host.
+tr_status tr_batch_list_join(tr_context *context, tr_arena *arena, const tr_batch_list *pieces,
+                             tr_batch **whole);

@@ -1,13 +1,13 @@
-// Building a graph, and taking it apart.
-#include "host/schedule/node.h"
+// Building a graph, taking it apart, and what it tells its caller.
+#include "host/schedule/store.h"
 
 static void destroy(void *object) {
     tr_graph *graph = object;
     for (int i = graph->count - 1; i >= 0; i--) {
         tr_node *node = graph->nodes[i];
-        tr_batch_list_clear(&node->emitted);
+        tr_node_drop_result(node);
         tr_node_drop_held(node);
-        tr_cache_clear(node);
+        tr_arena_clear(&node->cache.arena);
         for (tr_edge *edge = node->outputs; edge; edge = edge->sibling)
             tr_batch_list_clear(&edge->delayed);
         tr_arena_clear(&node->stage.arena);
@@ -23,6 +23,8 @@ tr_status tr_graph_create(tr_arena *arena, tr_devices *devices, const tr_graph_o
     TR_TRY(TR_ALLOCATE(arena, created, 1, error));
     created->devices = devices;
     created->options = *options;
+    created->scratch.folder = options->scratch;
+    created->device_list = "cpu";
     created->thread = pthread_self();
     created->progress = (tr_progress){"", .frames = 1, .fraction = -1};
     tr_notes_init(&created->warnings);
@@ -46,7 +48,7 @@ tr_status tr_graph_add(tr_graph *graph, const char *name, const tr_behaviour *be
     node->device_request = device;
     node->producer = node->root = node;
     node->held_frame = node->counted_frame = node->reached_frame = TR_NO_FRAME;
-    node->cache.requested_frame = node->hand.frame = TR_NO_FRAME;
+    node->cache.requested_frame = TR_NO_FRAME;
     tr_device *host = &graph->devices->all[0];
     node->stage = (tr_stage){
         .name = name,
@@ -59,6 +61,7 @@ tr_status tr_graph_add(tr_graph *graph, const char *name, const tr_behaviour *be
         .error = &node->error,
         .warnings = {&graph->warnings, name},
         .remarks = {&graph->remarks, name},
+        .scratch = &graph->scratch,
         .members = 1,
         .node = node,
     };
@@ -66,22 +69,11 @@ tr_status tr_graph_add(tr_graph *graph, const char *name, const tr_behaviour *be
     return TR_OK;
 }
 
-tr_status tr_node_add_edge(tr_node *from, tr_node *to, tr_edge **edge, tr_error *error) {
-    tr_edge **last = &from->outputs;
-    while (*last)
-        last = &(*last)->sibling;
-    TR_TRY(TR_ALLOCATE(&from->graph->arena, *last, 1, error));
-    **last =
-        (tr_edge){from, to, .input = to ? to->stage.input_count : 0, .counted_frame = TR_NO_FRAME};
-    *edge = *last;
-    return TR_OK;
-}
-
 tr_status tr_graph_connect(tr_stage *from, tr_stage *to, const tr_port *port, tr_error *error) {
     tr_edge *edge;
     TR_TRY(TR_RESIZE(&to->node->graph->arena, to->inputs, to->input_count + 1, error));
     TR_TRY(tr_node_add_edge(from->node, to->node, &edge, error));
-    to->inputs[to->input_count++] = (tr_input){port, from->name, &from->output, edge};
+    to->inputs[to->input_count++] = (tr_input){port, from->name, &from->output, .edge = edge};
 
     const tr_role role = to->behaviour->role;
     if (role == TR_MAP)
@@ -89,12 +81,6 @@ tr_status tr_graph_connect(tr_stage *from, tr_stage *to, const tr_port *port, tr
     if (role == TR_MAP || role == TR_REDUCER)
         to->node->root = from->node->root;
     return TR_OK;
-}
-
-tr_status tr_graph_explain(tr_graph *graph, tr_status status, tr_error *error) {
-    if (status != TR_OK && graph->culprit)
-        *error = graph->culprit->error;
-    return status;
 }
 
 const tr_stage *tr_graph_culprit(const tr_graph *graph) {
@@ -113,22 +99,10 @@ int64_t tr_graph_planned_bytes(const tr_graph *graph, const tr_device *device) {
     return graph->planned_bytes[device->index];
 }
 
-int64_t tr_graph_peak_bytes(const tr_graph *graph) {
-    return graph->peak_bytes;
-}
-
-bool tr_graph_needs_team(const tr_graph *graph) {
-    return graph->team != NULL;
-}
-
-tr_sharing tr_stage_sharing(const tr_stage *stage) {
-    return stage->node->sharing;
+const tr_usage *tr_graph_usage(const tr_graph *graph) {
+    return &graph->usage;
 }
 
 const tr_record *tr_stage_record(const tr_stage *stage) {
     return &stage->node->record;
-}
-
-const int64_t *tr_stage_shares(const tr_stage *stage) {
-    return stage->node->shares;
 }

@@ -20,13 +20,18 @@ typedef struct {
     bool is_given_up[TR_MOST_DEVICES];
     int moved_stage; // counted from 1, in the order that they were added; or 0
     char warning[1024];
-} tr_setbacks;
+} tr_fallback_state;
 
 typedef struct {
     const char *device; // as for --device
     int threads;
     bool forbids_fallback;
-    const tr_setbacks *setbacks; // may be NULL
+    const tr_fallback_state *fallback; // may be NULL
+    const char *scratch;               // a folder, or NULL for the default
+    const char *checkpoint;            // a folder, or NULL for none
+    double checkpoint_seconds;
+    // Deletes what another process left unfinished of a result file. May be NULL.
+    void (*remove_unfinished)(const char *target, int process);
 
     // May be NULL. It is called some dozens of times a second, on the thread that plans and runs
     // the graph, and stops the run by returning false.
@@ -52,11 +57,20 @@ typedef struct {
 
 // How the members of a team divide a stage's work.
 typedef enum {
-    TR_ALONE,      // one of them does it all
-    TR_DEALT,      // each takes some of a stream's batches
-    TR_PORTIONED,  // each makes a portion of the output
-    TR_REPLICATED, // each does it all, to feed a portioned stage
+    TR_ALONE,       // one of them does it all
+    TR_DISTRIBUTED, // each takes some of a stream's batches
+    TR_PARTITIONED, // each makes a block of the output
+    TR_REPLICATED,  // each does it all, to feed a partitioned stage
 } tr_sharing;
+
+// What a run took. Of several ranks, the peaks are the greatest, and the spill is the sum.
+typedef struct {
+    int64_t peak_device_bytes; // the most working memory that any device held at once
+    int64_t peak_host_bytes;   // the process's resident memory, as the system counts it
+    int64_t spilled_bytes;
+    bool is_resumed;
+    int64_t resumed_from; // a frame, or a step of a stage that has only one frame
+} tr_usage;
 
 // `devices` must outlive `arena`.
 tr_status tr_graph_create(tr_arena *arena, tr_devices *devices, const tr_graph_options *options,
@@ -86,10 +100,10 @@ bool tr_graph_needs_team(const tr_graph *graph);
 
 tr_status tr_graph_run(tr_graph *graph, tr_error *error);
 
-// After planning or running failed: whether a new graph that heeds the updated `setbacks` may do
+// After planning or running failed: whether a new graph that heeds the updated `fallback` may do
 // better. It runs from the start, so no row can be lost or counted twice.
-bool tr_graph_learn(const tr_graph *graph, tr_status status, const tr_error *error,
-                    tr_setbacks *setbacks);
+bool tr_graph_choose_fallback(const tr_graph *graph, tr_status status, const tr_error *error,
+                              tr_fallback_state *fallback);
 
 // The stage that planning or running failed in, or NULL.
 const tr_stage *tr_graph_culprit(const tr_graph *graph);
@@ -100,8 +114,8 @@ const tr_notes *tr_graph_remarks(const tr_graph *graph);
 // The working memory that the plan expects to use on a device, leaving out replay and allowances.
 int64_t tr_graph_planned_bytes(const tr_graph *graph, const tr_device *device);
 
-// The most working memory that any device held at once.
-int64_t tr_graph_peak_bytes(const tr_graph *graph);
+// After a run, for the leader.
+const tr_usage *tr_graph_usage(const tr_graph *graph);
 
 // How a team shares the stage; without one, how it would.
 tr_sharing tr_stage_sharing(const tr_stage *stage);
@@ -109,5 +123,5 @@ tr_sharing tr_stage_sharing(const tr_stage *stage);
 // The devices are known after planning, and the rest after a run, to the leader.
 const tr_record *tr_stage_record(const tr_stage *stage);
 
-// For a dealt source after a run, the rows that each of `stage->members` read; else NULL.
+// For a distributed source after a run, the rows that each of `stage->members` read; else NULL.
 const int64_t *tr_stage_shares(const tr_stage *stage);

@@ -1,14 +1,11 @@
-// The scheduler's own view of a graph. Private to host/schedule.
-//
-// A *producer* is any stage with output that is not a map. Its *stream* is its output and that of
-// the maps below it. A *root* is a source or a whole-data stage. Its *family* is itself and the
-// maps and reducers below it, which all have its frames. Data is pushed through a family, and
-// pulled from one family into the next.
+// The scheduler's own view of a graph. Private to host/schedule, whose README.md explains the
+// terms.
 #pragma once
 
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "host/core/scratch.h"
 #include "host/schedule/graph.h"
 
 typedef struct tr_node tr_node;
@@ -18,6 +15,7 @@ typedef struct tr_edge {
     tr_node *to; // NULL for the edge that makes a stage run although nothing uses its output
     int input;   // index in the inputs of `to`
     struct tr_edge *sibling;
+    bool is_remote;        // another member of a team sends the batches down it
     bool is_open;          // takes part in the current pass
     int64_t next_frame;    // the first that has not yet gone through
     int64_t counted_frame; // the last whose rows went into the record of `to`
@@ -38,11 +36,38 @@ typedef struct {
     int64_t rows_gathered;
 } tr_frame_cache;
 
-// Which batches of `frame` a member takes from a dealt source, the same in every pass.
+// The batches of one frame: the first in memory, and the rest in a scratch file.
 typedef struct {
-    int64_t frame, count, capacity;
-    int64_t *tickets; // ticket k is for the rows from k * batch_rows on
-} tr_hand;
+    tr_batch_list batches;
+    int64_t charged_bytes[TR_MOST_DEVICES]; // taken from the graph's `free_bytes`
+    tr_scratch_file *file;                  // in the arena of `batches`; may be NULL
+    int64_t spilled_count;
+} tr_batch_store;
+
+// One pass over a producer's stream. It works on the host, with a context of its own, because the
+// producer's may be in use by the thread that reads ahead.
+typedef struct tr_pass {
+    tr_node *producer;
+    tr_context context;
+    tr_error error;
+    int64_t frame;
+    int number;
+    tr_batch_list pieces;       // of a mesh or a field, until they are joined
+    struct tr_archive *archive; // for a consumer that saves the batches
+} tr_pass;
+
+typedef tr_status tr_batch_consumer(tr_pass *pass, tr_batch *batch);
+
+// Where the run of a stage that a team shares departs from a run on one device. Any may be NULL.
+typedef struct {
+    tr_status (*begin_frame)(tr_node *root, int64_t frame);
+    tr_status (*begin_pass)(tr_pass *pass);
+    tr_status (*choose_rows)(tr_node *source, int64_t turn, int64_t *first_row);
+    tr_batch_consumer *deliver;
+    tr_status (*end_pass)(tr_pass *pass);
+    // Brings the batches of a result that follow this member's own.
+    tr_status (*gather)(tr_pass *pass, tr_batch_consumer *consume);
+} tr_node_hooks;
 
 struct tr_node {
     tr_stage stage;
@@ -55,38 +80,30 @@ struct tr_node {
     int64_t most_batch_rows; // what the budget allows; larger results are cut up
 
     tr_batch_list emitted;
-    tr_batch_list held; // all of `held_frame`: a result, or a source's rows kept for replay
+    tr_batch_store result; // what it has emitted so far, but for the last batch
+    tr_batch_store held;   // all of `held_frame`: a result, or a source's rows kept for replay
     int64_t held_frame;
-    int64_t replay_bytes[TR_MOST_DEVICES];
     tr_frame_cache cache;
 
-    bool is_wanted; // in the current sweep
+    bool is_wanted; // in the current traversal
     bool is_alive;  // something below it still has frames to take
-    bool is_advancing;
+    bool is_advancing, is_in_call;
     int64_t reached_frame; // the last that `advance` finished
     double urgency;        // whole-data stages with the lowest go first
-    int64_t rows_sent;     // in the current pass, by this member
+    int64_t rows_sent;     // in the current pass
     int64_t next_row;      // the number of the next row that it sends
     int64_t counted_frame;
 
-    tr_sharing sharing;
-    int owner;           // the member that runs it alone
+    // All zero on one device. See distributed/.
+    struct tr_share *share;
+    tr_node_hooks hooks;
+    bool is_remote;      // another member runs it
+    bool is_distributed; // its batches come by way of the source's `hooks.deliver`
     bool is_side_branch; // nothing joins it to shared stages but a sink
-    bool is_in_step;     // of a dealt source: the members take a batch each, round by round
-    bool forwards;       // of a dealt stage, in this pass: the leader wants its batches
-    tr_hand hand;
-    int64_t *shares;
 
     double entered, wall_seconds, waiting_seconds;
     tr_record record;
 };
-
-typedef struct tr_file_use {
-    struct tr_file_use *next;
-    const char *path;
-    tr_node *writer; // NULL when it is read
-    const char *key;
-} tr_file_use;
 
 struct tr_graph {
     tr_arena arena;
@@ -94,19 +111,23 @@ struct tr_graph {
     tr_graph_options options;
     tr_node **nodes; // each after those that feed it
     int count;
-    tr_file_use *files;
+    struct tr_file_use *files;
+    tr_scratch scratch;
     tr_notes warnings, remarks;
-    int64_t planned_bytes[TR_MOST_DEVICES], replay_room[TR_MOST_DEVICES];
+    int64_t planned_bytes[TR_MOST_DEVICES];
+    int64_t free_bytes[TR_MOST_DEVICES]; // of the budget, for results and replay
     tr_node *culprit;
-    int64_t peak_bytes;
+    tr_usage usage;
     const char *device_list;
 
-    tr_team *team;        // NULL unless other members have work
-    bool *is_on_branches; // for the leader: the members that have yet to finish their side branches
+    struct tr_checkpoint *checkpoint; // NULL unless one was asked for
+    bool saves_before_stopping;
+    tr_team *team; // NULL unless other members have work
 
     pthread_t thread;
     tr_progress progress;
     double polled_at;
+    double stop_deadline; // once told to stop, it may run on until then to save a checkpoint; or 0
     atomic_bool is_stopped;
 };
 
@@ -116,6 +137,10 @@ struct tr_graph {
 
 void tr_node_enter(tr_node *node);
 tr_status tr_node_leave(tr_node *node, tr_status status);
+void tr_node_trace(const tr_node *node, tr_lane lane, double start);
+void tr_node_complete_record(tr_node *node);
+
+tr_status tr_node_add_edge(tr_node *from, tr_node *to, tr_edge **edge, tr_error *error);
 
 // On failure, makes the node's error the run's, unless another came first. Returns `status`.
 static inline tr_status tr_node_blame(tr_node *node, tr_status status) {
@@ -127,8 +152,16 @@ static inline tr_status tr_node_blame(tr_node *node, tr_status status) {
 // Passes the culprit's error to the caller of the graph. Returns `status`.
 tr_status tr_graph_explain(tr_graph *graph, tr_status status, tr_error *error);
 
+// TR_CANCELLED once the run is to stop.
+tr_status tr_graph_poll(tr_graph *graph, tr_error *error);
+
 static inline tr_role tr_node_role(const tr_node *node) {
     return node->stage.behaviour->role;
+}
+
+// Whether what it emits is a result, to be held, and not a stream that passes by.
+static inline bool tr_node_makes_result(const tr_node *node) {
+    return tr_node_role(node) != TR_MAP && !node->stage.behaviour->read;
 }
 
 static inline bool tr_edge_leads_to(const tr_edge *edge, tr_role role) {
@@ -139,73 +172,3 @@ static inline tr_access tr_edge_access(const tr_edge *edge) {
     return tr_edge_leads_to(edge, TR_WHOLE) ? edge->to->stage.inputs[edge->input].port->access
                                             : TR_STREAMED;
 }
-
-static inline int tr_graph_member(const tr_graph *graph) {
-    return graph->team ? graph->team->member : TR_LEADER;
-}
-
-static inline bool tr_node_is(const tr_node *node, tr_sharing sharing) {
-    return node && (node->graph->team ? node->sharing : TR_ALONE) == sharing;
-}
-
-// Whether this member runs the stage. Sinks are the leader's.
-static inline bool tr_node_is_here(const tr_node *node) {
-    return !tr_node_is(node, TR_ALONE) || node->owner == tr_graph_member(node->graph);
-}
-
-// Whether this member sends batches down the edge. Those for a sink may go on to the leader.
-static inline bool tr_edge_is_here(const tr_edge *edge) {
-    const bool is_an_end = !edge->to || tr_edge_leads_to(edge, TR_SINK);
-    return is_an_end ? edge->from->owner == tr_graph_member(edge->from->graph)
-                     : tr_node_is_here(edge->to);
-}
-
-// graph.c
-tr_status tr_node_add_edge(tr_node *from, tr_node *to, tr_edge **edge, tr_error *error);
-
-// stage.c
-tr_status tr_graph_poll(tr_graph *graph, tr_error *error);
-void tr_node_trace(const tr_node *node, tr_lane lane, double start);
-
-// place.c
-tr_status tr_node_choose_devices(tr_node *node, tr_device *chosen[TR_MOST_DEVICES], int *count);
-tr_status tr_node_place(tr_node *node);
-
-// fallback.c
-void tr_graph_heed_setbacks(tr_graph *graph);
-bool tr_node_must_avoid(const tr_node *node, const tr_device *device);
-
-// files.c
-tr_status tr_graph_check_files(tr_graph *graph);
-
-// budget.c
-tr_status tr_graph_divide_budget(tr_graph *graph);
-
-// deliver.c
-bool tr_node_is_open(const tr_node *node);
-tr_status tr_node_begin_pass(tr_node *node, int64_t frame, bool is_first);
-tr_status tr_edge_hand_over(tr_edge *edge, tr_batch *batch); // a map keeps what it emits
-tr_status tr_node_deliver(tr_node *node, tr_batch *batch);   // to all but dealt stages
-tr_status tr_node_end_pass(tr_node *node, int64_t frame);
-
-// sweep.c: takes one frame of a root through every part of its family that wants it.
-tr_status tr_node_sweep(tr_node *root, int64_t frame);
-tr_status tr_node_make_pass(tr_node *producer, int64_t frame, int number);
-
-// run.c: one step of a root towards `frame`, with a sweep of each frame that it reaches.
-tr_status tr_node_step(tr_node *root, int64_t frame);
-tr_status tr_node_advance(tr_node *root, int64_t frame);
-
-// replay.c
-bool tr_replay_may_fit(const tr_node *source);
-tr_status tr_replay_keep(tr_context *context, tr_node *source, tr_batch *batch, bool host_reads_it,
-                         bool *fits);
-void tr_node_hold_emitted(tr_node *node);
-void tr_node_drop_held(tr_node *node);
-
-// fetch.c
-tr_status tr_node_visit(const tr_edge *edge, const tr_batch *batch);
-void tr_cache_open(tr_node *node, int64_t frame);
-tr_status tr_cache_gather(tr_node *node, tr_batch *batch);
-tr_status tr_cache_close(tr_node *node, int64_t frame);
-void tr_cache_clear(tr_node *node);

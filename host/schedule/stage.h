@@ -7,6 +7,7 @@
 #include "host/team/team.h"
 
 typedef struct tr_stage tr_stage;
+struct tr_archive;
 
 typedef enum {
     TR_SOURCE,  // read
@@ -37,6 +38,7 @@ typedef struct {
     const char *name; // of the stage that feeds it
     const tr_layout *layout;
     struct tr_edge *edge;
+    bool comes_in_pieces; // if the stage `takes_pieces`
 } tr_input;
 
 // Working memory on one kind of device, beside the batches that come in and go out.
@@ -58,6 +60,17 @@ typedef struct {
     bool is_sequential;       // each frame follows from the one before
     bool samples_backward;    // goes through its TR_SAMPLED inputs from late to early
     bool splits;              // can share its work with a team; see the end of this file
+    bool emits_its_part;      // of a reducer that splits; likewise
+
+    // Host memory that grows with the data. A stage that `spills` keeps it within `host_allowance`,
+    // and emits its result in batches. What cannot spill is stated, so that `plan` can warn of it.
+    bool spills;
+    int64_t resident_bytes;
+
+    // Can be handed a mesh or a field in several batches, as a stage that spills emits them. Each
+    // piece of a mesh counts its elements from its own first row, and a piece of a field is whole
+    // slices across its last axis. For other stages the scheduler joins the pieces.
+    bool takes_pieces;
 } tr_needs;
 
 // Functions that a role does not name, and any that a stage has no use for, stay NULL. Output
@@ -95,6 +108,11 @@ typedef struct {
     // lets stages that sample the same input keep in step and share its frames.
     tr_status (*advance)(tr_stage *stage, bool *again);
 
+    // Saves or loads all that a TR_WHOLE stage needs to go on, with the same bits, from where its
+    // last `advance` returned. Loading follows `begin`, on the same kind of device. Such a stage
+    // should return with `*again` every second or so, since it is saved only between calls.
+    tr_status (*checkpoint)(tr_stage *stage, struct tr_archive *archive);
+
     // Each input's frames come in order, but different inputs interleave.
     tr_status (*write)(tr_stage *stage, int input, const tr_batch *batch);
     tr_status (*end_frame)(tr_stage *stage, int input, int64_t frame);
@@ -124,19 +142,24 @@ struct tr_stage {
     tr_context context;
     tr_error *error; // the same as context.error
     tr_logger warnings;
-    tr_logger remarks;  // shown by `tailrace plan`: what was assumed or chosen
-    int64_t batch_rows; // the most rows that a source may emit, or a batch of points will bring
-    int64_t allowance;  // bytes, if the footprint asked for some
+    tr_logger remarks;      // shown by `tailrace plan`: what was assumed or chosen
+    int64_t batch_rows;     // the most rows that a source may emit, or a batch of points will bring
+    int64_t allowance;      // bytes, if the footprint asked for some
+    int64_t host_allowance; // bytes, if it spills
+    int64_t result_rows;    // the most that it should emit at once, if it spills
+    struct tr_scratch *scratch;
     int64_t frame;
-    int pass;            // over this frame, from 0; warn and count in pass 0 only
-    int member, members; // which copy of the stage this is, of those that share its work
+    int pass;             // over this frame, from 0; warn and count in pass 0 only
+    int64_t resumed_step; // for `checkpoint` to set when it loads
+    int member, members;  // which copy of the stage this is, of those that share its work
     struct tr_node *node;
 };
 
 // The first input on a port, or NULL if an optional port has none.
 const tr_input *tr_stage_input(const tr_stage *stage, const char *port);
 
-// A new batch of the stage's output, to fill before returning. The scheduler owns it.
+// A new batch of the stage's output, to fill before returning. The scheduler owns it. A result may
+// be emitted as several batches: asking for the next completes the last, which may then be spilled.
 tr_status tr_stage_emit(tr_stage *stage, int64_t rows, tr_batch **batch);
 
 // For TR_WHOLE stages: one frame of an input, as one batch that `arena` shares. Kernels that were
@@ -165,21 +188,23 @@ const char *tr_stage_list_devices(const tr_stage *stage);
 // Teams. On several devices or MPI ranks, each member of the team has its own copy of every stage.
 // Any map can share its work. Other stages that can do so set `needs.splits`, which promises:
 //
-// - of a source: that it can skip rows, and emits all `batch_rows` rows unless the frame ends
-// first;
-// - of a reducer: that it can be dealt only some of the batches, or none, and that `finish` merges
-//   with the other copies, so that all ask for the same passes and emit the same result;
-// - of a whole-data stage without `read`: that it emits only its portion of the rows, as one batch,
-//   with elements counted from its own first row. The scheduler joins the portions.
+// - of a source: that it can skip rows, and emits `batch_rows` rows unless the frame ends first;
+// - of a reducer: that it can be given only some of the batches, or none, and that `finish` merges
+//   with the other copies, so that all ask for the same passes and emit the same result; or, with
+//   `emits_its_part`, a part each, which follow one another in the order of the members;
+// - of a whole-data stage without `read`: that it emits only its part of the rows, in that sense.
 //
 // The functions below serve a stage that works alone too. Every member must make the same calls in
 // the same order, whatever kind of device it is on.
 
 // Gives every member the parts of all, its own included. They last while `arena` and `mine` do.
-tr_status tr_stage_exchange(tr_stage *stage, tr_arena *arena, tr_part mine, tr_parts *all);
+tr_status tr_stage_allgather(tr_stage *stage, tr_arena *arena, tr_part mine, tr_parts *all);
+
+// Sends `mine[m]` to member m, and gives what each has sent to this one, lasting likewise.
+tr_status tr_stage_alltoall(tr_stage *stage, tr_arena *arena, const tr_part *mine, tr_parts *all);
 
 // Replaces each value with its sum over the team, modulo 2^64.
-tr_status tr_stage_total(tr_stage *stage, int64_t *values, int64_t count);
+tr_status tr_stage_allreduce_sum(tr_stage *stage, int64_t *values, int64_t count);
 
-// This member's portion of `total` items is from `first` up to `end`. Good from `prepare` on.
-void tr_stage_portion(const tr_stage *stage, int64_t total, int64_t *first, int64_t *end);
+// This member's block of `total` items is from `first` up to `end`. Good from `prepare` on.
+void tr_stage_block_partition(const tr_stage *stage, int64_t total, int64_t *first, int64_t *end);

@@ -1,4 +1,4 @@
-// Letters between the ranks of an MPI job. Only the thread that joined the team calls MPI, and an
+// Messages between the ranks of an MPI job. Only the thread that joined the team calls MPI, and an
 // error inside MPI ends the job, as is its default.
 #include <stdlib.h>
 #include <string.h>
@@ -24,39 +24,42 @@ tr_status tr_team_of_ranks(tr_arena *arena, tr_team **team, tr_error *error) {
     (void)arena;
     *team = NULL;
     return was_launched() ? TR_FAIL(error, TR_INVALID,
-                                    "this tailrace was built without MPI; run one of it, or build "
-                                    "it with -DTAILRACE_MPI=ON")
+                                    "this tailrace was built without MPI; add --no-mpi for each "
+                                    "task to run on its own, or build it with -DTAILRACE_MPI=ON")
                           : TR_OK;
 }
 
 #else
 
 #include <mpi.h>
+#include <sched.h>
 
-// A letter is its size, and then pieces.
-enum { LETTER_TAG, ALARM_TAG, PIECE_BYTES = 1 << 22 };
+#include "host/core/machine.h"
 
-// A copy of a letter, kept until MPI has sent it.
-typedef struct parcel {
-    struct parcel *older;
+// A message is its size, and then pieces.
+enum { MESSAGE_TAG, ABORT_TAG, PIECE_BYTES = 1 << 22 };
+
+// A copy of a message, kept until MPI has sent it.
+typedef struct send_buffer {
+    struct send_buffer *older;
     int64_t bytes;
     char *contents;
     int request_count;
     MPI_Request requests[];
-} parcel;
+} send_buffer;
 
 typedef struct {
     tr_team team;
-    parcel *parcels;
+    send_buffer *sending;
     int64_t *sent, *received, *owed; // messages, for each rank
-    MPI_Request *alarms;
-    char *bin; // for pieces that are no longer wanted
-    bool is_broken, has_raised_alarm;
+    MPI_Request *abort_requests;
+    char *discarded; // for pieces that are no longer wanted
+    bool is_aborted, has_aborted;
 } rank_team;
 
-static void free_sent_parcels(rank_team *ranks, bool waits) {
-    for (parcel **link = &ranks->parcels; *link;) {
-        parcel *each = *link;
+static void free_sent_buffers(rank_team *ranks, bool waits) {
+    for (send_buffer **link = &ranks->sending; *link;) {
+        send_buffer *each = *link;
         int is_sent = true;
         if (waits)
             MPI_Waitall(each->request_count, each->requests, MPI_STATUSES_IGNORE);
@@ -71,30 +74,31 @@ static void free_sent_parcels(rank_team *ranks, bool waits) {
     }
 }
 
-static void send_piece(rank_team *ranks, parcel *whole, int to, const void *piece, int64_t bytes) {
-    MPI_Isend(piece, (int)TR_MIN(bytes, PIECE_BYTES), MPI_BYTE, to, LETTER_TAG, MPI_COMM_WORLD,
+static void send_piece(rank_team *ranks, send_buffer *whole, int to, const void *piece,
+                       int64_t bytes) {
+    MPI_Isend(piece, (int)TR_MIN(bytes, PIECE_BYTES), MPI_BYTE, to, MESSAGE_TAG, MPI_COMM_WORLD,
               &whole->requests[whole->request_count++]);
     ranks->sent[to]++;
 }
 
-static tr_status post(tr_team *team, int to, tr_part letter, tr_error *error) {
+static tr_status send(tr_team *team, int to, tr_part message, tr_error *error) {
     rank_team *ranks = (rank_team *)team;
-    const int64_t requests = (1 + tr_divide_up(letter.bytes, PIECE_BYTES)) * team->members;
-    free_sent_parcels(ranks, false);
-    parcel *copy =
-        malloc(sizeof *copy + (size_t)requests * sizeof(MPI_Request) + (size_t)letter.bytes);
+    const int64_t requests = (1 + tr_divide_up(message.bytes, PIECE_BYTES)) * team->members;
+    free_sent_buffers(ranks, false);
+    send_buffer *copy =
+        malloc(sizeof *copy + (size_t)requests * sizeof(MPI_Request) + (size_t)message.bytes);
     if (!copy)
         return TR_FAIL(error, TR_NO_MEMORY, "out of memory");
-    *copy = (parcel){ranks->parcels, letter.bytes, (char *)&copy->requests[requests], 0};
-    ranks->parcels = copy;
-    if (letter.bytes > 0)
-        memcpy(copy->contents, letter.data, (size_t)letter.bytes);
+    *copy = (send_buffer){ranks->sending, message.bytes, (char *)&copy->requests[requests], 0};
+    ranks->sending = copy;
+    if (message.bytes > 0)
+        memcpy(copy->contents, message.data, (size_t)message.bytes);
     for (int i = 0; i < team->members; i++) {
         if (to == TR_EVERYONE_ELSE ? i == team->member : i != to)
             continue;
         send_piece(ranks, copy, i, &copy->bytes, sizeof copy->bytes);
-        for (int64_t done = 0; done < letter.bytes; done += PIECE_BYTES)
-            send_piece(ranks, copy, i, copy->contents + done, letter.bytes - done);
+        for (int64_t done = 0; done < message.bytes; done += PIECE_BYTES)
+            send_piece(ranks, copy, i, copy->contents + done, message.bytes - done);
     }
     return TR_OK;
 }
@@ -105,56 +109,72 @@ static void receive_piece(rank_team *ranks, int from, int tag, void *piece, int6
     ranks->received[from]++;
 }
 
-static tr_status collect(tr_team *team, int from, tr_arena *arena, tr_part *letter,
-                         tr_error *error) {
+static tr_status try_receive(tr_team *team, int from, tr_arena *arena, tr_part *message,
+                             tr_error *error) {
     rank_team *ranks = (rank_team *)team;
     int has_come;
     char *contents;
-    *letter = (tr_part){0};
-    MPI_Iprobe(from, LETTER_TAG, MPI_COMM_WORLD, &has_come, MPI_STATUS_IGNORE);
+    *message = (tr_part){0};
+    MPI_Iprobe(from, MESSAGE_TAG, MPI_COMM_WORLD, &has_come, MPI_STATUS_IGNORE);
     if (!has_come)
         return TR_OK;
-    receive_piece(ranks, from, LETTER_TAG, &letter->bytes, sizeof letter->bytes);
-    TR_TRY(TR_ALLOCATE(arena, contents, letter->bytes, error));
-    for (int64_t done = 0; done < letter->bytes; done += PIECE_BYTES)
-        receive_piece(ranks, from, LETTER_TAG, contents + done, letter->bytes - done);
-    letter->data = contents;
+    receive_piece(ranks, from, MESSAGE_TAG, &message->bytes, sizeof message->bytes);
+    TR_TRY(TR_ALLOCATE(arena, contents, message->bytes, error));
+    for (int64_t done = 0; done < message->bytes; done += PIECE_BYTES)
+        receive_piece(ranks, from, MESSAGE_TAG, contents + done, message->bytes - done);
+    message->data = contents;
     return TR_OK;
 }
 
-static bool is_broken(tr_team *team) {
+static bool is_aborted(tr_team *team) {
     rank_team *ranks = (rank_team *)team;
-    int has_alarm;
-    MPI_Iprobe(MPI_ANY_SOURCE, ALARM_TAG, MPI_COMM_WORLD, &has_alarm, MPI_STATUS_IGNORE);
-    ranks->is_broken |= has_alarm;
-    return ranks->is_broken;
+    int has_come;
+    MPI_Iprobe(MPI_ANY_SOURCE, ABORT_TAG, MPI_COMM_WORLD, &has_come, MPI_STATUS_IGNORE);
+    ranks->is_aborted |= has_come;
+    return ranks->is_aborted;
 }
 
-static void break_up(tr_team *team) {
+static void abort_team(tr_team *team) {
     rank_team *ranks = (rank_team *)team;
-    if (is_broken(team))
+    if (is_aborted(team))
         return;
-    ranks->is_broken = ranks->has_raised_alarm = true;
+    ranks->is_aborted = ranks->has_aborted = true;
     for (int i = 0; i < team->members; i++) {
-        MPI_Isend(NULL, 0, MPI_BYTE, i, ALARM_TAG, MPI_COMM_WORLD, &ranks->alarms[i]);
+        MPI_Isend(NULL, 0, MPI_BYTE, i, ABORT_TAG, MPI_COMM_WORLD, &ranks->abort_requests[i]);
         ranks->sent[i]++;
     }
 }
 
-static void agree(tr_team *team, tr_team_verdict *verdict) {
+static void agree(tr_team *team, tr_team_outcome *outcome) {
     rank_team *ranks = (rank_team *)team;
     MPI_Alltoall(ranks->sent, 1, MPI_INT64_T, ranks->owed, 1, MPI_INT64_T, MPI_COMM_WORLD);
     for (int from = 0; from < team->members; from++)
         while (ranks->received[from] < ranks->owed[from])
-            receive_piece(ranks, from, MPI_ANY_TAG, ranks->bin, PIECE_BYTES);
-    free_sent_parcels(ranks, true);
-    if (ranks->has_raised_alarm)
-        MPI_Waitall(team->members, ranks->alarms, MPI_STATUSES_IGNORE);
-    ranks->is_broken = ranks->has_raised_alarm = false;
+            receive_piece(ranks, from, MPI_ANY_TAG, ranks->discarded, PIECE_BYTES);
+    free_sent_buffers(ranks, true);
+    if (ranks->has_aborted)
+        MPI_Waitall(team->members, ranks->abort_requests, MPI_STATUSES_IGNORE);
+    ranks->is_aborted = ranks->has_aborted = false;
 
-    int gravest[2] = {(int)verdict->gravity, team->member};
-    MPI_Allreduce(MPI_IN_PLACE, gravest, 1, MPI_2INT, MPI_MAXLOC, MPI_COMM_WORLD);
-    MPI_Bcast(verdict, sizeof *verdict, MPI_BYTE, gravest[1], MPI_COMM_WORLD);
+    int worst[2] = {(int)outcome->severity, team->member};
+    MPI_Allreduce(MPI_IN_PLACE, worst, 1, MPI_2INT, MPI_MAXLOC, MPI_COMM_WORLD);
+    MPI_Bcast(outcome, sizeof *outcome, MPI_BYTE, worst[1], MPI_COMM_WORLD);
+}
+
+// Each core is divided among the ranks that may run on it, and so is a quota that is below them.
+static int share_cores(MPI_Comm machine) {
+    cpu_set_t mine;
+    int users[CPU_SETSIZE];
+    double share = 0;
+    if (sched_getaffinity(0, sizeof mine, &mine) != 0)
+        CPU_ZERO(&mine);
+    for (size_t core = 0; core < CPU_SETSIZE; core++)
+        users[core] = CPU_ISSET(core, &mine) != 0;
+    MPI_Allreduce(MPI_IN_PLACE, users, CPU_SETSIZE, MPI_INT, MPI_SUM, machine);
+    for (size_t core = 0; core < CPU_SETSIZE; core++)
+        share += CPU_ISSET(core, &mine) ? 1.0 / users[core] : 0;
+    const double fraction = share > 0 ? share / CPU_COUNT(&mine) : 1;
+    return TR_MAX((int)(fraction * tr_machine_cores() + 1e-6), 1);
 }
 
 static void leave(void *object) {
@@ -163,7 +183,7 @@ static void leave(void *object) {
 }
 
 tr_status tr_team_of_ranks(tr_arena *arena, tr_team **team, tr_error *error) {
-    static const tr_transport transport = {post, collect, break_up, is_broken, agree};
+    static const tr_transport transport = {send, try_receive, abort_team, is_aborted, agree};
     *team = NULL;
     if (!was_launched())
         return TR_OK;
@@ -173,24 +193,26 @@ tr_status tr_team_of_ranks(tr_arena *arena, tr_team **team, tr_error *error) {
     TR_TRY(TR_ALLOCATE(arena, ranks, 1, error));
     tr_team *joined = &ranks->team;
     joined->transport = &transport;
+    joined->kind = TR_TEAM_OF_RANKS;
     MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &joined->member);
     MPI_Comm_size(MPI_COMM_WORLD, &joined->members);
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-    MPI_Comm_rank(machine, &joined->neighbour);
-    MPI_Comm_size(machine, &joined->neighbours);
+    MPI_Comm_rank(machine, &joined->local_member);
+    MPI_Comm_size(machine, &joined->local_members);
+    joined->cores = share_cores(machine);
     MPI_Comm_free(&machine);
 
     // A rank that fails here exits without finalising, and the launcher ends the others.
     if (joined->members == 1)
         return TR_FAIL(error, TR_INVALID,
                        "the launcher started several tasks, but MPI does not join them; with srun, "
-                       "add --mpi=pmix");
+                       "add --mpi=pmix, or give tailrace --no-mpi for each task to run on its own");
     TR_TRY(TR_ALLOCATE(arena, ranks->sent, joined->members, error));
     TR_TRY(TR_ALLOCATE(arena, ranks->received, joined->members, error));
     TR_TRY(TR_ALLOCATE(arena, ranks->owed, joined->members, error));
-    TR_TRY(TR_ALLOCATE(arena, ranks->alarms, joined->members, error));
-    TR_TRY(TR_ALLOCATE(arena, ranks->bin, PIECE_BYTES, error));
+    TR_TRY(TR_ALLOCATE(arena, ranks->abort_requests, joined->members, error));
+    TR_TRY(TR_ALLOCATE(arena, ranks->discarded, PIECE_BYTES, error));
     *team = joined;
     return tr_arena_adopt(arena, ranks, leave, error);
 }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "host/core/numbers.h"
 #include "io/hdf5/metadata.h"
 
 enum { FORMAT_VERSION = 1 };
@@ -13,7 +14,7 @@ typedef struct {
     bool is_in_frame, has_fixed_elements;
     hid_t frame_group;
     const char *names[TR_MOST_COLUMNS];
-    tr_hdf5_dataset columns[TR_MOST_COLUMNS];
+    tr_hdf5_dataset columns[TR_MOST_COLUMNS], elements[TR_ELEMENT_KINDS];
 } item_state;
 
 typedef struct {
@@ -79,20 +80,36 @@ static tr_status open_file(tr_output *output, void *state) {
     return TR_OK;
 }
 
-static tr_status put_elements(tr_output *output, item_state *own, const tr_layout *layout,
-                              const tr_table *table) {
-    if (own->has_fixed_elements)
-        return TR_OK;
-    own->has_fixed_elements = layout->elements_are_fixed;
-    for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS; kind++) {
+static tr_status create_elements(tr_output *output, item_state *own, const tr_item *item,
+                                 const tr_table *first) {
+    const tr_layout *layout = item->layout;
+    for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS && !own->has_fixed_elements; kind++) {
+        const bool grows = item->comes_in_pieces && first->rows > 0;
         const tr_hdf5_shape shape = {
-            TR_INT64, 2, {table->element_counts[kind], tr_element_corners(kind)}};
+            TR_INT64,
+            2,
+            {grows ? TR_MAX(first->element_counts[kind], 1) : first->element_counts[kind],
+             tr_element_corners(kind)}};
         if (layout->has_elements[kind])
-            TR_TRY(tr_hdf5_put_dataset(output,
-                                       layout->elements_are_fixed ? own->group : own->frame_group,
-                                       tr_element_name(kind), shape, table->elements[kind]));
+            TR_TRY(tr_hdf5_create_dataset(
+                output, own->frame, layout->elements_are_fixed ? own->group : own->frame_group,
+                tr_element_name(kind), shape, grows, &own->elements[kind]));
     }
     return TR_OK;
+}
+
+// A piece counts its corners from its own first row.
+static tr_status append_elements(tr_output *output, item_state *own, tr_element kind,
+                                 const tr_table *table) {
+    TR_SCOPED tr_arena scratch = {0};
+    const int64_t count = table->element_counts[kind], corners = count * tr_element_corners(kind);
+    int64_t *shifted = NULL;
+    if (table->first_row > 0)
+        TR_TRY(TR_ALLOCATE(&scratch, shifted, corners, output->error));
+    for (int64_t i = 0; shifted && i < corners; i++)
+        shifted[i] = table->first_row + table->elements[kind][i];
+    return tr_hdf5_append(output, &own->elements[kind], count,
+                          shifted ? shifted : table->elements[kind]);
 }
 
 static tr_status name_axes(tr_output *output, const tr_hdf5_dataset *values, int dimensions) {
@@ -101,8 +118,9 @@ static tr_status name_axes(tr_output *output, const tr_hdf5_dataset *values, int
 }
 
 // `first` is the frame's first table, which has no rows if the frame is empty.
-static tr_status begin_frame(tr_output *output, item_state *own, const tr_layout *layout,
+static tr_status begin_frame(tr_output *output, item_state *own, const tr_item *item,
                              const tr_table *first) {
+    const tr_layout *layout = item->layout;
     char name[32];
     snprintf(name, sizeof name, "%06" PRId64, first->frame);
     own->is_in_frame = true;
@@ -110,7 +128,8 @@ static tr_status begin_frame(tr_output *output, item_state *own, const tr_layout
     if (layout->series.count > 0)
         TR_TRY(tr_hdf5_create_group(output, own->frame, own->frames, name, &own->frame_group));
 
-    const bool grows = layout->kind == TR_POINTS && !layout->rows_are_exact && first->rows > 0;
+    const bool grows = (layout->kind == TR_POINTS || item->comes_in_pieces) &&
+                       !layout->rows_are_exact && first->rows > 0;
     const int64_t rows = layout->rows_are_exact ? layout->most_rows : first->rows;
     for (int i = 0; i < layout->column_count; i++) {
         const tr_column *column = &layout->columns[i];
@@ -122,7 +141,7 @@ static tr_status begin_frame(tr_output *output, item_state *own, const tr_layout
         if (layout->kind == TR_FIELD)
             TR_TRY(name_axes(output, &own->columns[i], layout->grid.dimensions));
     }
-    return put_elements(output, own, layout, first);
+    return create_elements(output, own, item, first);
 }
 
 static tr_status append(tr_output *output, void *state, int item, const tr_table *table) {
@@ -130,12 +149,17 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
     item_state *own = &((result_file *)state)->items[item];
     const tr_layout *layout = output->items[item].layout;
     if (!own->is_in_frame)
-        TR_TRY(begin_frame(output, own, layout, table));
+        TR_TRY(begin_frame(output, own, &output->items[item], table));
     const tr_grid *grid = &layout->grid;
     const int64_t count =
-        layout->kind == TR_FIELD ? grid->nodes[grid->dimensions - 1] : table->rows;
+        layout->kind == TR_FIELD
+            ? table->rows / (layout->most_rows / grid->nodes[grid->dimensions - 1])
+            : table->rows;
     for (int i = 0; i < layout->column_count; i++)
         TR_TRY(tr_hdf5_append(output, &own->columns[i], count, table->columns[i]));
+    for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS && !own->has_fixed_elements; kind++)
+        if (table->element_counts[kind] > 0)
+            TR_TRY(append_elements(output, own, kind, table));
     return TR_OK;
 }
 
@@ -143,8 +167,9 @@ static tr_status end_frame(tr_output *output, void *state, int item, int64_t fra
     TR_HDF5_LOCKED;
     item_state *own = &((result_file *)state)->items[item];
     if (!own->is_in_frame)
-        TR_TRY(begin_frame(output, own, output->items[item].layout, &(tr_table){.frame = frame}));
+        TR_TRY(begin_frame(output, own, &output->items[item], &(tr_table){.frame = frame}));
     own->is_in_frame = false;
+    own->has_fixed_elements = output->items[item].layout->elements_are_fixed;
     tr_arena_clear(own->frame);
     return TR_OK;
 }
@@ -163,6 +188,6 @@ static tr_status close_file(tr_output *output, void *state) {
     return tr_hdf5_close_file(output, result->file);
 }
 
-const tr_writer tr_result_writer = {sizeof(result_file),    .check = check,
-                                    .open = open_file,      .append = append,
-                                    .end_frame = end_frame, .close = close_file};
+const tr_writer tr_result_writer = {
+    sizeof(result_file),    .check = check,      .open = open_file,   .append = append,
+    .end_frame = end_frame, .close = close_file, .takes_pieces = true};

@@ -135,11 +135,11 @@ tr_status tr_atomic_files_commit(tr_atomic_files *outputs, tr_error *error) {
     return TR_OK;
 }
 
-void tr_atomic_files_abandon(const char *target) {
+void tr_atomic_files_abandon(const char *target, int process) {
     char resolved[PATH_MAX], folder[PATH_MAX + 2], pattern[64];
     target = realpath(target, resolved) ? resolved : target;
     snprintf(folder, sizeof folder, "%.*s.", folder_length(target), target);
-    snprintf(pattern, sizeof pattern, ".*.%d-*.partial", (int)getpid());
+    snprintf(pattern, sizeof pattern, ".*.%d-*.partial", process);
     DIR *listing = opendir(folder);
     if (!listing)
         return;

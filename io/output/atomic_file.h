@@ -37,9 +37,9 @@ tr_status tr_atomic_files_sync(const tr_atomic_files *outputs, tr_error *error);
 
 tr_status tr_atomic_files_commit(tr_atomic_files *outputs, tr_error *error);
 
-// For a process that is about to end without clearing its arenas: deletes all its outputs in the
+// For a process that ends without clearing its arenas: deletes all its outputs in the
 // folder of `target`.
-void tr_atomic_files_abandon(const char *target);
+void tr_atomic_files_abandon(const char *target, int process);
 
 // "cannot write TARGET: " and the reason in errno.
 tr_status tr_atomic_file_failure(const char *target, tr_error *error);

@@ -8,6 +8,7 @@
 typedef struct {
     const char *name;
     const tr_layout *layout;
+    bool comes_in_pieces; // a mesh or a field may, if the writer takes them
 } tr_item;
 
 typedef struct {
@@ -35,6 +36,7 @@ typedef struct {
     tr_status (*end_frame)(tr_output *output, void *state, int item, int64_t frame); // may be NULL
     tr_status (*close)(tr_output *output, void *state);                              // may be NULL
 
+    bool takes_pieces; // of a mesh or a field, as host/schedule/stage.h describes them
     bool holds_one_item;
     bool holds_one_frame; // so that a series goes to the files that tr_frame_path names
 } tr_writer;

@@ -20,7 +20,7 @@ static tr_status run_trial(const inspection *check, tailrace_engine *engine, con
     TR_TRY(tr_handle_check(engine, tailrace_keep(engine, "it"), error));
     TR_TRY(tr_handle_check(engine, tailrace_configure(engine, "memory", trial->memory), error));
     TR_TRY(tr_handle_run(check->call, engine, error));
-    const char *setback = engine->job.members[TR_LEADER]->setbacks.warning;
+    const char *setback = engine->job.members[TR_LEADER]->fallback.warning;
     return setback[0] ? TR_FAIL(error, TR_FAILED, "%s", setback) : TR_OK;
 }
 

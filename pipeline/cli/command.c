@@ -9,8 +9,12 @@ typedef enum {
     DEVICE,
     THREADS,
     MEMORY,
+    SCRATCH,
+    CHECKPOINT,
+    CHECKPOINT_EVERY,
     TRACE,
     NO_FALLBACK,
+    NO_MPI,
     JSON,
     QUIET,
     DOT,
@@ -30,9 +34,15 @@ static const struct {
     [SET] = {"--set", "STAGE.KEY=VALUE", "change a parameter; may be repeated"},
     [DEVICE] = {"--device", "D", "auto (default), cpu, opencl, opencl:N, or a comma list"},
     [THREADS] = {"--threads", "N", "CPU threads (default: one for each core)"},
-    [MEMORY] = {"--memory", "SIZE", "cap the working memory on each device, as in 512M or 4G"},
+    [MEMORY] = {"--memory", "SIZE",
+                "cap the memory on each device and on the host, as in 512M or 4G"},
+    [SCRATCH] = {"--scratch", "DIR",
+                 "spill what exceeds that there (default: $TMPDIR or /var/tmp)"},
+    [CHECKPOINT] = {"--checkpoint", "DIR", "save progress there, and go on from what is saved"},
+    [CHECKPOINT_EVERY] = {"--checkpoint-every", "SECONDS", "how often to save (default: 600)"},
     [TRACE] = {"--trace", "FILE", "write a timeline of reads, copies and kernels, for Perfetto"},
     [NO_FALLBACK] = {"--no-fallback", NULL, "fail instead of moving a stage to the CPU"},
+    [NO_MPI] = {"--no-mpi", NULL, "under a launcher, let each rank run a pipeline of its own"},
     [JSON] = {"--json", NULL, "print the summary as one JSON object"},
     [QUIET] = {"--quiet", NULL, "print no progress and no table"},
     [DOT] = {"--dot", NULL, "print the graph for Graphviz"},
@@ -46,6 +56,7 @@ static const struct {
 };
 
 #define PLACEMENT (1 << SET | 1 << DEVICE | 1 << THREADS | 1 << MEMORY | 1 << NO_FALLBACK)
+#define RUNNING (1 << SCRATCH | 1 << NO_MPI)
 #define SWEEPING (1 << REPEATS | 1 << ONLY | 1 << OUTPUT | 1 << COMPARE | 1 << PLAN | 1 << TUNE)
 
 typedef struct {
@@ -57,10 +68,12 @@ typedef struct {
 } command;
 
 static const command commands[] = {
-    {"run", "PIPELINE.yaml", "run a pipeline", PLACEMENT | 1 << TRACE | 1 << JSON | 1 << QUIET,
+    {"run", "PIPELINE.yaml", "run a pipeline",
+     PLACEMENT | RUNNING | 1 << CHECKPOINT | 1 << CHECKPOINT_EVERY | 1 << TRACE | 1 << JSON |
+         1 << QUIET,
      tr_command_run},
     {"plan", "PIPELINE.yaml", "check a pipeline; show its devices, passes and memory",
-     PLACEMENT | 1 << DOT, tr_command_plan},
+     PLACEMENT | RUNNING | 1 << DOT, tr_command_plan},
     {"info", "FILE", "describe a file, and print a stage that reads it", 1 << JSON,
      tr_command_info},
     {"ops", "[OP]", "list the kinds of stage, or the parameters of one", 1 << MARKDOWN,
@@ -77,7 +90,7 @@ static void print_options(FILE *out, const command *chosen) {
         fprintf(out, "\nOptions of %s:\n", chosen->name);
     for (int i = 0; i < OPTION_COUNT; i++)
         if (chosen->options & 1u << i)
-            fprintf(out, "  %s %-*s %s\n", options[i].name, 22 - (int)strlen(options[i].name),
+            fprintf(out, "  %s %-*s %s\n", options[i].name, 25 - (int)strlen(options[i].name),
                     options[i].value ? options[i].value : "", options[i].help);
 }
 
@@ -130,16 +143,23 @@ static tr_status find_option(const command *chosen, const char *word, option *fo
 static tr_status parse(const command *chosen, int count, char **words, tr_invocation *call,
                        tr_error *error) {
     bool *const flags[OPTION_COUNT] = {[NO_FALLBACK] = &call->no_fallback,
+                                       [NO_MPI] = &call->no_mpi,
                                        [JSON] = &call->json,
                                        [QUIET] = &call->quiet,
                                        [DOT] = &call->dot,
                                        [MARKDOWN] = &call->markdown,
                                        [PLAN] = &call->plan,
                                        [TUNE] = &call->tune};
-    const char **const values[OPTION_COUNT] = {
-        [DEVICE] = &call->device,   [THREADS] = &call->threads, [MEMORY] = &call->memory,
-        [TRACE] = &call->trace,     [REPEATS] = &call->repeats, [ONLY] = &call->only,
-        [COMPARE] = &call->baseline};
+    const char **const values[OPTION_COUNT] = {[DEVICE] = &call->device,
+                                               [THREADS] = &call->threads,
+                                               [MEMORY] = &call->memory,
+                                               [TRACE] = &call->trace,
+                                               [REPEATS] = &call->repeats,
+                                               [ONLY] = &call->only,
+                                               [SCRATCH] = &call->scratch,
+                                               [CHECKPOINT] = &call->checkpoint,
+                                               [CHECKPOINT_EVERY] = &call->checkpoint_every,
+                                               [COMPARE] = &call->baseline};
     const char **overrides, **outputs;
     TR_TRY(TR_ALLOCATE(call->arena, overrides, count, error));
     TR_TRY(TR_ALLOCATE(call->arena, outputs, count, error));
@@ -226,8 +246,11 @@ int tr_command_main(int argument_count, char **arguments, tr_terminal terminal) 
     }
     TR_SCOPED tr_arena arena = {0};
     tr_error error = {0};
-    tr_team *ranks;
-    tr_status status = join_ranks(&arena, &ranks, &terminal, &error);
+    tr_team *ranks = NULL;
+    bool is_alone = false; // known before the rest, since only one rank reports a mistake in that
+    for (int i = 2; i < argument_count; i++)
+        is_alone |= strcmp(arguments[i], options[NO_MPI].name) == 0;
+    tr_status status = is_alone ? TR_OK : join_ranks(&arena, &ranks, &terminal, &error);
     if (status == TR_OK)
         status = dispatch(argument_count - 1, arguments + 1, terminal, ranks, &error);
     if (status == TR_OK && fflush(terminal.out) != 0)

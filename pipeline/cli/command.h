@@ -18,9 +18,10 @@ typedef struct {
     const char *operand; // the pipeline, file or op; may be NULL
     tr_texts overrides, outputs;
     const char *device, *threads, *memory, *trace; // as typed, or NULL
+    const char *scratch, *checkpoint, *checkpoint_every;
     const char *repeats, *only, *baseline;
     tr_team *ranks; // NULL outside an MPI job
-    bool no_fallback, json, quiet, dot, markdown, plan, tune;
+    bool no_fallback, no_mpi, json, quiet, dot, markdown, plan, tune;
 } tr_invocation;
 
 // Returns the exit status.

@@ -12,11 +12,12 @@ static void *enforce(void *closure) {
     tr_deadline *deadline = closure;
     while (sem_wait(&deadline->started) != 0)
         continue;
-    for (struct timespec left = {.tv_nsec = GRACE_NANOSECONDS}; nanosleep(&left, &left) != 0;)
+    for (struct timespec left = {atomic_load(&deadline->extra_seconds), GRACE_NANOSECONDS};
+         nanosleep(&left, &left) != 0;)
         continue;
     pthread_mutex_lock(&deadline->lock);
     for (int i = 0; i < deadline->targets.count; i++)
-        tr_atomic_files_abandon(deadline->targets.values[i]);
+        tr_atomic_files_abandon(deadline->targets.values[i], getpid());
     const ssize_t written = write(STDERR_FILENO, message, sizeof message - 1);
     (void)written; // there is nowhere else to say it
     _exit(deadline->exit_status);

@@ -14,6 +14,7 @@ typedef struct {
     tr_arena arena;
     tr_texts targets;
     int exit_status;
+    atomic_int extra_seconds; // for saving a checkpoint
 } tr_deadline;
 
 // `deadline` must last as long as the process. Without a thread, there is just no deadline.

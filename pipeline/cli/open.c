@@ -43,6 +43,9 @@ static tr_status open_handle(const tr_invocation *call, tailrace_engine **opened
         {"threads", call->threads},
         {"memory", call->memory},
         {"trace", call->trace},
+        {"scratch", call->scratch},
+        {"checkpoint", call->checkpoint},
+        {"checkpoint-every", call->checkpoint_every},
         {"fallback", call->no_fallback ? "false" : NULL},
     };
     for (int i = 0; i < TR_COUNT(options); i++)

@@ -26,8 +26,8 @@ static tr_status describe_output(tr_arena *arena, const tr_layout *layout, const
 static void print_sharing(FILE *out, const tr_pipeline *pipeline) {
     static const char *const headings[] = {
         [TR_ALONE] = "run on one rank or device",
-        [TR_DEALT] = "take a share of the batches",
-        [TR_PORTIONED] = "make a share of the output",
+        [TR_DISTRIBUTED] = "take a share of the batches",
+        [TR_PARTITIONED] = "make a share of the output",
         [TR_REPLICATED] = "run whole on each",
     };
     for (int sharing = TR_COUNT(headings) - 1; sharing >= 0; sharing--) {

@@ -6,7 +6,10 @@
 #include "pipeline/cli/table.h"
 #include "pipeline/json.h"
 
-enum { BAR_WIDTH = 24 };
+enum {
+    BAR_WIDTH = 24,
+    CHECKPOINT_SECONDS = 300, // that a run may take to save itself once it is told to stop
+};
 #define REDRAW_SECONDS 0.1
 
 typedef struct {
@@ -70,9 +73,17 @@ static tr_status print_table(const tr_invocation *call, const cJSON *summary, tr
                                  tr_json_value(stage, "seconds"), figures));
     }
     tr_text_table_print(&table, call->terminal.out);
-    fprintf(call->terminal.out, "%.3f s in all, with %s of working memory\n",
+    FILE *out = call->terminal.out;
+    fprintf(out, "%.3f s in all, with %s resident and %s of working memory",
             tr_json_value(summary, "seconds"),
+            TR_SIZE_TEXT((int64_t)tr_json_value(summary, "peak_host_bytes")),
             TR_SIZE_TEXT((int64_t)tr_json_value(summary, "peak_device_bytes")));
+    if (tr_json_value(summary, "spilled_bytes") > 0)
+        fprintf(out, "; spilled %s",
+                TR_SIZE_TEXT((int64_t)tr_json_value(summary, "spilled_bytes")));
+    if (cJSON_HasObjectItem(summary, "resumed_from"))
+        fprintf(out, "; resumed from %.0f", tr_json_value(summary, "resumed_from"));
+    fputc('\n', out);
     return TR_OK;
 }
 
@@ -83,6 +94,8 @@ tr_status tr_command_run(const tr_invocation *call, tr_error *error) {
     tailrace_engine *handle;
     TR_TRY(tr_invocation_open(call, &handle, error));
     bar.job = &handle->job;
+    if (call->checkpoint && terminal.deadline)
+        atomic_store(&terminal.deadline->extra_seconds, CHECKPOINT_SECONDS);
     const tailrace_status status = tailrace_run(handle, on_progress, &bar);
     if (bar.is_showing)
         fputs("\r\033[K", terminal.err);

@@ -3,11 +3,10 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "pipeline/config/override.h"
 
-enum { MOST_THREADS = 4096 };
+enum { MOST_THREADS = 4096, CHECKPOINT_SECONDS = 600 };
 
 _Static_assert((int)TAILRACE_FLOAT64 == (int)TR_FLOAT64, "the public types are tr_type's");
 
@@ -102,8 +101,20 @@ static tr_status set_fallback(tailrace_engine *engine, const char *value) {
     return TR_OK;
 }
 
+static tr_status set_checkpoint_interval(tailrace_engine *engine, const char *value) {
+    double seconds = 0;
+    if (value && !(tr_value_to_number(&(tr_value){TR_VALUE_SCALAR, .text = value}, &seconds) &&
+                   seconds >= 0))
+        return TR_FAIL(&engine->error, TR_INVALID,
+                       "--checkpoint-every takes a number of seconds, not '%s'", value);
+    engine->has_checkpoint_interval = value != NULL;
+    engine->job.options.checkpoint_seconds = seconds;
+    return TR_OK;
+}
+
 static tr_status configure(tailrace_engine *engine, const char *option, const char *value) {
-    static const char *const names[] = {"device", "threads", "memory", "trace", "fallback"};
+    static const char *const names[] = {"device",   "threads", "memory",     "trace",
+                                        "fallback", "scratch", "checkpoint", "checkpoint-every"};
     if (strcmp(option, "device") == 0)
         return replace_text(engine, &engine->device, value);
     if (strcmp(option, "threads") == 0)
@@ -114,6 +125,12 @@ static tr_status configure(tailrace_engine *engine, const char *option, const ch
         return replace_text(engine, &engine->trace, value);
     if (strcmp(option, "fallback") == 0)
         return set_fallback(engine, value);
+    if (strcmp(option, "scratch") == 0)
+        return replace_text(engine, &engine->job.options.scratch, value);
+    if (strcmp(option, "checkpoint") == 0)
+        return replace_text(engine, &engine->job.options.checkpoint, value);
+    if (strcmp(option, "checkpoint-every") == 0)
+        return set_checkpoint_interval(engine, value);
     tr_error_set(&engine->error, NULL, "there is no option '%s'", option);
     tr_error_suggest(&engine->error, option, names, TR_COUNT(names));
     return TR_INVALID;
@@ -280,11 +297,8 @@ static tr_status add_own_stages(void *caller, tr_member *member, tr_error *error
     return engine->trace ? tr_trace_sink_add(pipeline->graph, engine->trace, error) : TR_OK;
 }
 
-// Ranks that the launcher has not bound to cores of their own divide those of their machine.
 static int default_threads(const tr_team *ranks) {
-    const int cores = tr_machine_cores();
-    const bool are_unbound = ranks && cores >= sysconf(_SC_NPROCESSORS_ONLN);
-    return are_unbound ? TR_MAX(cores / ranks->neighbours, 1) : cores;
+    return ranks ? ranks->cores : tr_machine_cores();
 }
 
 static tr_status get_ready(tailrace_engine *engine) {
@@ -292,6 +306,15 @@ static tr_status get_ready(tailrace_engine *engine) {
     forget_run(engine);
     job->options.device = engine->device ? engine->device : "auto";
     job->options.threads = engine->threads > 0 ? engine->threads : default_threads(job->ranks);
+    if (engine->has_checkpoint_interval && !job->options.checkpoint)
+        return TR_FAIL(&engine->error, TR_INVALID,
+                       "--checkpoint-every needs --checkpoint and a folder");
+    if (job->options.checkpoint && engine->fed_count > 0)
+        return TR_FAIL(
+            &engine->error, TR_INVALID,
+            "a checkpoint cannot tell whether fed arrays have changed; read them from a file");
+    if (!engine->has_checkpoint_interval)
+        job->options.checkpoint_seconds = CHECKPOINT_SECONDS;
     job->options.on_progress = pass_on_progress;
     job->options.caller = engine;
     job->is_timed = engine->trace || engine->is_timed;

@@ -21,6 +21,7 @@ struct tailrace_engine {
     tr_arena options_arena;
     const char *device, *trace;
     int threads;
+    bool has_checkpoint_interval;
     bool is_timed; // even with no trace to write
 
     tr_arena pipeline_arena;

@@ -48,7 +48,7 @@ tr_status tr_bounds_extend(tr_context *context, const tr_batch *batch, tr_bounds
 tr_status tr_bounds_merge(tr_stage *stage, tr_bounds *bounds) {
     TR_SCOPED tr_arena scratch = {0};
     tr_parts all;
-    TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){bounds, sizeof *bounds}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){bounds, sizeof *bounds}, &all));
     for (int i = 0; i < all.count; i++)
         tr_bounds_join(bounds, *(const tr_bounds *)all.values[i].data);
     return TR_OK;

@@ -70,8 +70,9 @@ tr_status tr_measurement_take(tr_arena *arena, const tailrace_engine *engine, co
                               tr_measurement *measurement, tr_error *error) {
     const tr_member *leader = engine->job.members[TR_LEADER];
     const tr_pipeline *pipeline = &leader->pipeline;
-    *measurement = (tr_measurement){.seconds = engine->job.seconds,
-                                    .peak_bytes = tr_graph_peak_bytes(pipeline->graph)};
+    *measurement =
+        (tr_measurement){.seconds = engine->job.seconds,
+                         .peak_bytes = tr_graph_usage(pipeline->graph)->peak_device_bytes};
     split_time(leader, measurement->activities);
     for (int i = 0; i < pipeline->count; i++) {
         const tr_stage *stage = pipeline->steps[i].stage;

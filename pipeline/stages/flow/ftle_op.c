@@ -123,7 +123,7 @@ static tr_status cut_slab(tr_stage *stage) {
     tr_ftle_lattice *slab = &state->lattice;
     const int last = whole->dimensions - 1;
     int64_t first, end;
-    tr_stage_portion(stage, whole->nodes[last], &first, &end);
+    tr_stage_block_partition(stage, whole->nodes[last], &first, &end);
     const int64_t below = TR_MAX(first + whole->margins[last] - 1, 0);
     const int64_t above = TR_MIN(end + whole->margins[last] + 1, whole->counts[last]);
     *slab = *whole;

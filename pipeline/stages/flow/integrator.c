@@ -172,7 +172,8 @@ tr_status tr_integrator_make_particles(tr_integrator *integrator, const tr_input
     if (!seeds->layout->rows_are_exact)
         TR_TRY(tr_integrator_scan_seeds(integrator, seeds, count_seeds));
     int64_t end;
-    tr_stage_portion(integrator->stage, integrator->seed_count, &integrator->first_seed, &end);
+    tr_stage_block_partition(integrator->stage, integrator->seed_count, &integrator->first_seed,
+                             &end);
     return tr_particle_set_create(integrator->stage, integrator->arena, integrator->form,
                                   end - integrator->first_seed, row_bytes, &integrator->set);
 }
@@ -255,7 +256,7 @@ tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t 
         return TR_OK;
     TR_TRY(tr_particle_set_count(&integrator->set, first, end, counts));
     tr_integrator_restart(integrator);
-    TR_TRY(tr_stage_total(stage, counts, TR_COUNT(counts)));
+    TR_TRY(tr_stage_allreduce_sum(stage, counts, TR_COUNT(counts)));
     tr_stage_report(stage, "left_domain", (double)counts[TR_LEFT_DOMAIN]);
     tr_stage_report(stage, "met_missing", (double)counts[TR_MET_MISSING]);
     if (warns && counts[TR_MOVING] == 0 && counts[TR_LEFT_DOMAIN] + counts[TR_MET_MISSING] > 0)

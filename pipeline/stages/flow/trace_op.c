@@ -122,7 +122,7 @@ static tr_status advance(tr_stage *stage, bool *again) {
     TR_TRY(assemble(integrator, starts, are_whole, mesh));
 
     int64_t segments = rows - set->rows; // lines that leave the domain later are no surprise
-    TR_TRY(tr_stage_total(stage, &segments, 1));
+    TR_TRY(tr_stage_allreduce_sum(stage, &segments, 1));
     return tr_integrator_close(integrator, 0, set->rows, segments == 0);
 }
 

@@ -31,7 +31,8 @@ static tr_status plan(tr_stage *stage) {
     tr_item *items;
     TR_TRY(TR_ALLOCATE(&stage->arena, items, stage->input_count, stage->error));
     for (int i = 0; i < stage->input_count; i++)
-        items[i] = (tr_item){stage->inputs[i].name, stage->inputs[i].layout};
+        items[i] = (tr_item){stage->inputs[i].name, stage->inputs[i].layout,
+                             stage->inputs[i].comes_in_pieces};
     state->output = (tr_output){
         .target = settings->file,
         .items = items,
@@ -44,6 +45,7 @@ static tr_status plan(tr_stage *stage) {
     };
     TR_TRY(tr_blame(stage->error, "file",
                     tr_writer_find(settings->file, &state->writer, stage->error)));
+    stage->needs.takes_pieces = state->writer->takes_pieces;
     if (state->writer->holds_one_item && stage->input_count > 1)
         return TR_REJECT(stage->error, "data",
                          "%s can hold the output of one stage, not %d; write each to a file of its "

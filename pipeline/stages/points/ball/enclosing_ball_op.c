@@ -140,7 +140,7 @@ static tr_status finish(tr_stage *stage, bool *again) {
 
     int64_t totals[] = {ball->not_finite, ball->distances, ball->core_distances,
                         ball->blas_distances};
-    TR_TRY(tr_stage_total(stage, totals, TR_COUNT(totals)));
+    TR_TRY(tr_stage_allreduce_sum(stage, totals, TR_COUNT(totals)));
     if (totals[0] > 0)
         tr_say(stage->warnings, "dropped %lld row%s with a NaN or infinite position",
                (long long)totals[0], tr_plural(totals[0]));

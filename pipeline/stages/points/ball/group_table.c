@@ -101,7 +101,7 @@ tr_status tr_group_table_allgather(tr_group_table *groups) {
     tr_parts all;
     TR_TRY(TR_ALLOCATE(&scratch, mine, groups->count * bytes, stage->error));
     memcpy(mine, groups->records, (size_t)(groups->count * bytes));
-    TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){mine, groups->count * bytes}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){mine, groups->count * bytes}, &all));
 
     groups->count = 0;
     fill_table(groups, 0, groups->table, groups->table_bits);

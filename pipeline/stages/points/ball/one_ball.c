@@ -159,9 +159,9 @@ static tr_status merge(tr_stage *stage) {
     int64_t movers = one->has_moved;
     tr_part mine;
     tr_parts all;
-    TR_TRY(tr_stage_total(stage, &movers, 1));
+    TR_TRY(tr_stage_allreduce_sum(stage, &movers, 1));
     TR_TRY(tr_core_set_pack(&one->core, &scratch, &mine));
-    TR_TRY(tr_stage_exchange(stage, &scratch, mine, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, mine, &all));
     for (int i = 0; i < all.count; i++)
         TR_TRY(tr_core_set_join(&one->core, all.values[i]));
     if (movers == 0)
@@ -201,7 +201,7 @@ tr_status tr_one_ball_finish(tr_stage *stage, bool *again) {
     if (stage->members > 1)
         TR_TRY(merge(stage));
     int64_t totals[] = {!tr_center_history_is_covered(&one->history, one->core.reach), one->count};
-    TR_TRY(tr_stage_total(stage, totals, TR_COUNT(totals)));
+    TR_TRY(tr_stage_allreduce_sum(stage, totals, TR_COUNT(totals)));
     *again = totals[0] > 0;
     if (*again) {
         start_pass(one);

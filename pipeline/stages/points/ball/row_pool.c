@@ -83,7 +83,7 @@ tr_status tr_row_pool_allgather(tr_row_pool *pool) {
         packed[i * words] = pool->pairs[i].key;
         memcpy(&packed[i * words + 1], tr_row_pool_at(pool, i), (size_t)bytes);
     }
-    TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){packed, pool->count * words * 8}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){packed, pool->count * words * 8}, &all));
 
     int64_t total = 0;
     for (int member = 0; member < all.count; member++)

@@ -100,7 +100,7 @@ static tr_status merge_with_team(tr_stage *stage, tr_cell_table *table) {
     int64_t count;
     tr_parts all;
     TR_TRY(tr_cell_table_pack(table, &scratch, &cells, &count));
-    TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){cells, count * table->cell_bytes}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){cells, count * table->cell_bytes}, &all));
     for (int i = 0; i < all.count; i++)
         if (i != stage->member)
             TR_TRY(tr_cell_table_merge(table, all.values[i].data,
@@ -124,7 +124,7 @@ static tr_status finish_tallying(tr_stage *stage) {
     tr_cell_list cells;
     TR_TRY(list_cells(stage, &cells));
     if (cluster->phase == TR_TALLYING) {
-        TR_TRY(tr_stage_total(stage, cluster->mishaps, TR_MISHAPS));
+        TR_TRY(tr_stage_allreduce_sum(stage, cluster->mishaps, TR_MISHAPS));
         for (int i = 0; i < TR_MISHAPS; i++)
             cluster->dropped[i] += cluster->mishaps[i];
         cluster->empty_frames += cells.count == 0;

@@ -94,13 +94,13 @@ static tr_status merge_with_team(tr_stage *stage) {
     tr_parts distances, columns[TR_MOST_COLUMNS];
     uint32_t *cells;
     TR_TRY(map_carried(stage, &carried));
-    TR_TRY(tr_stage_exchange(stage, &scratch,
-                             (tr_part){cluster->least_distances, count * (int64_t)sizeof(double)},
-                             &distances));
+    TR_TRY(tr_stage_allgather(stage, &scratch,
+                              (tr_part){cluster->least_distances, count * (int64_t)sizeof(double)},
+                              &distances));
     for (int i = 0; i < carried.count; i++)
-        TR_TRY(tr_stage_exchange(stage, &scratch,
-                                 (tr_part){carried.best[i], count * (int64_t)carried.bytes[i]},
-                                 &columns[i]));
+        TR_TRY(tr_stage_allgather(stage, &scratch,
+                                  (tr_part){carried.best[i], count * (int64_t)carried.bytes[i]},
+                                  &columns[i]));
     TR_TRY(TR_ALLOCATE(&scratch, cells, count, stage->error));
     for (uint32_t i = 0; i < count; i++)
         cells[i] = i;

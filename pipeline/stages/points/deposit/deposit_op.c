@@ -97,7 +97,7 @@ static tr_status merge_ranges(tr_stage *stage, input_ranges *seen) {
     TR_SCOPED tr_arena scratch = {0};
     const input_ranges mine = *seen;
     tr_parts all;
-    TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
     seen->rows = 0;
     for (int member = 0; member < all.count; member++) {
         const input_ranges *theirs = all.values[member].data;

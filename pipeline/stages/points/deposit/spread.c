@@ -206,7 +206,7 @@ tr_status tr_spreader_finish(tr_stage *stage, tr_spreader *spreader,
         for (int64_t first = 0; first < count; first += step) {
             const int64_t length = TR_MIN(step, count - first);
             TR_TRY(tr_buffer_read(context, spreader->sums, first * 8, length * 8, sums));
-            TR_TRY(tr_stage_total(stage, sums, length));
+            TR_TRY(tr_stage_allreduce_sum(stage, sums, length));
             TR_TRY(tr_buffer_write(context, spreader->sums, first * 8, length * 8, sums));
         }
     }
