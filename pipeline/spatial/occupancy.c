@@ -76,7 +76,7 @@ tr_status tr_occupancy_merge(tr_stage *stage, tr_occupancy *occupancy) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_occupancy mine = *occupancy;
     tr_parts all;
-    TR_TRY(tr_stage_exchange(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
     for (int i = 0; i < all.count; i++)
         for (int axis = 0; axis < 3; axis++)
             occupancy->bins[axis] |= ((const tr_occupancy *)all.values[i].data)->bins[axis];
