@@ -66,6 +66,19 @@ static void apply(tr_operation operation, int rows, const tr_scalar *a, const tr
     }
 }
 
+// The usual case gets a loop of its own, which vectorises.
+static void make_noise(const tr_instruction *step, int rows, const tr_scalar *registers,
+                       tr_scalar *restrict to) {
+    const tr_scalar *x = registers + step->operands[0], *y = registers + step->operands[1],
+                    *z = registers + step->operands[2];
+    const uint64_t seed = (uint64_t)step->constant.integer;
+    if (step->column == TR_GRADIENT_NOISE && step->component == 0)
+        FOR_ROWS to[i].real = tr_noise(TR_GRADIENT_NOISE, 0, seed, x[i].real, y[i].real, z[i].real);
+    else
+        FOR_ROWS to[i].real =
+            tr_noise(step->column, step->component, seed, x[i].real, y[i].real, z[i].real);
+}
+
 static void execute(const tr_tape_job *job, const tr_instruction *step, int64_t first, int rows,
                     tr_scalar *registers) {
     tr_scalar *result = registers + step->result;
@@ -81,7 +94,10 @@ static void execute(const tr_tape_job *job, const tr_instruction *step, int64_t 
         load(step, job->columns[step->column], first, rows, result);
         break;
     case TR_OP_COORDINATE:
-        load_coordinate(job, step->component, first, rows, result);
+        load_coordinate(job, step->component, first_row, rows, result);
+        break;
+    case TR_OP_NOISE:
+        make_noise(step, rows, registers, result);
         break;
     case TR_OP_ROW:
         FOR_ROWS result[i].integer = first_row + i;

@@ -11,8 +11,9 @@ enum { TR_MOST_BLOCK_ROWS = 256 };
 typedef struct {
     tr_operation operation;
     int result, operands[3];
-    tr_type type; // this and the next three describe a column; `component` is also a grid's axis
-    int column, width, component;
+    tr_type type; // of a column, as is the width
+    int width;
+    int column, component; // as in a tr_expression_node
     tr_scalar constant;
 } tr_instruction;
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/common/column_math.h"
+#include "kernels/expression/noise_math.h"
 
 typedef union {
     double real;
@@ -70,10 +71,11 @@ TR_MATH int64_t tr_integer_modulo(int64_t a, int64_t b) {
 typedef enum {
     TR_OP_CONSTANT,
     TR_OP_COLUMN,     // one component of it
-    TR_OP_COORDINATE, // of a node of a rectilinear grid
+    TR_OP_COORDINATE, // of a field's node
     TR_OP_TIME,
     TR_OP_ROW,
     TR_OP_SELECT, // b where the integer a is not 0, and else c
+    TR_OP_NOISE,  // at the point (a, b, c)
 #define TR_ENUMERATE(name, ...) TR_OP_##name,
     TR_OPERATIONS(TR_ENUMERATE) TR_OPERATION_COUNT
 } tr_operation;

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "host/core/cell_grid.h"
 #include "host/core/numbers.h"
 #include "pipeline/expression/opencl_text.h"
 
@@ -115,7 +116,34 @@ tr_status tr_evaluator_create(tr_expression *expression, const tr_term *outputs,
     return record_tape(evaluator);
 }
 
-// A grid is read from each batch, since it may be placed only once the run is under way.
+// A grid of cells is taken as axes that each have a coordinate for every row.
+static void list_coordinates(const tr_grid *grid, const tr_batch_facts *facts,
+                             double *coordinates) {
+    const tr_cell_grid *cells = grid->cells;
+    for (int axis = 0; !cells && axis < grid->dimensions; axis++)
+        memcpy(coordinates + facts->starts[axis], grid->axes[axis], (size_t)grid->nodes[axis] * 8);
+    tr_cell_iterator cell = {0};
+    for (int64_t row = 0; cells && row < grid->nodes[0]; row++) {
+        const bool is_node = cells->location == TR_ON_NODES;
+        const int64_t on_level = is_node ? cells->node_count : cells->cell_count;
+        if (row % on_level == 0)
+            cell = (tr_cell_iterator){0};
+        if (!is_node)
+            tr_cell_grid_seek(cells, row % on_level, &cell);
+        const int corners = is_node ? 1 : tr_cell_shape_corners(cell.shape);
+        double at[3], sum[3] = {0};
+        for (int i = 0; i < corners; i++) {
+            tr_cell_grid_position(cells, row / on_level, is_node ? row % on_level : cell.corners[i],
+                                  at);
+            TR_FOR_AXES (axis)
+                sum[axis] += at[axis];
+        }
+        for (int axis = 0; axis < TR_MIN(grid->dimensions, 3); axis++)
+            coordinates[facts->starts[axis] + row] = sum[axis] / corners;
+    }
+}
+
+// The grid is read from the first batch, since it may be placed only once the run is under way.
 static tr_status gather_facts(tr_context *context, tr_evaluator *evaluator, const tr_batch *batch,
                               tr_batch_facts *facts) {
     const tr_series *series = &evaluator->expression->input->series;
@@ -125,17 +153,19 @@ static tr_status gather_facts(tr_context *context, tr_evaluator *evaluator, cons
     if (!evaluator->reads_coordinates)
         return TR_OK;
     int64_t total = 0;
-    for (int axis = 0; axis < grid->dimensions; total += grid->nodes[axis++]) {
-        facts->strides[axis] = axis == 0 ? 1 : facts->strides[axis - 1] * grid->nodes[axis - 1];
-        facts->nodes[axis] = grid->nodes[axis];
+    for (int axis = 0; axis < grid->dimensions; total += facts->nodes[axis++]) {
+        facts->strides[axis] =
+            axis == 0 || grid->cells ? 1 : facts->strides[axis - 1] * grid->nodes[axis - 1];
+        facts->nodes[axis] = grid->nodes[grid->cells ? 0 : axis];
         facts->starts[axis] = total;
     }
+    if (evaluator->coordinates)
+        return TR_OK;
     double *coordinates;
-    TR_TRY(tr_buffer_reserve(context, evaluator->expression->arena, total * 8,
-                             &evaluator->coordinates));
+    TR_TRY(tr_buffer_create(context, evaluator->expression->arena, total * 8,
+                            &evaluator->coordinates));
     TR_TRY(tr_buffer_map(context, evaluator->coordinates, TR_WRITE, &coordinates));
-    for (int axis = 0; axis < grid->dimensions; axis++)
-        memcpy(coordinates + facts->starts[axis], grid->axes[axis], (size_t)grid->nodes[axis] * 8);
+    list_coordinates(grid, facts, coordinates);
     return TR_OK;
 }
 

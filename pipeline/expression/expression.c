@@ -11,6 +11,7 @@ enum { BUCKETS = 1024, SHOWN_AROUND = 48 };
     [TR_OP_##name] = {#name, operands, IS_INTEGER_##from, IS_INTEGER_##to},
 
 const tr_signature tr_signatures[TR_OPERATION_COUNT] = {[TR_OP_SELECT] = {"SELECT", .operands = 3},
+                                                        [TR_OP_NOISE] = {"NOISE", .operands = 3},
                                                         TR_OPERATIONS(SIGNATURE)};
 
 static const tr_operation integer_forms[TR_OPERATION_COUNT] = {
@@ -153,6 +154,16 @@ int tr_node_as_real(tr_expression *expression, int node) {
     return expression->nodes[node].is_integer
                ? add_operation(expression, (tr_expression_node){TR_OP_TO_REAL, .operands = {node}})
                : node;
+}
+
+int tr_node_of_noise(tr_expression *expression, tr_noise_kind kind, tr_partial along,
+                     const int point[3]) {
+    tr_expression_node node = {TR_OP_NOISE, .column = (int)kind,
+                               .component = tr_partial_code(along),
+                               .constant.integer = (int64_t)tr_random_bits(expression->seed, kind)};
+    for (int axis = 0; axis < 3; axis++)
+        node.operands[axis] = tr_node_as_real(expression, point[axis]);
+    return intern(expression, node);
 }
 
 int tr_node_as_truth(tr_expression *expression, int node) {

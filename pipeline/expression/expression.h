@@ -25,7 +25,9 @@ enum {
 typedef struct {
     tr_operation operation;
     int operands[3];
-    int column, component; // a coordinate's axis is its component
+    // A coordinate's axis is its component. Noise has its kind, its tr_partial_code and its seed
+    // here.
+    int column, component;
     tr_scalar constant;
     bool is_integer;
     double low, high; // bounds of an integer, which make most checks needless
@@ -60,6 +62,7 @@ typedef struct {
     tr_arena *arena;
     tr_error *error;
     const tr_layout *input;
+    uint64_t seed; // of its noise
     // The first failure to add a node. From then on TR_ZERO_NODE stands in for new ones, so that
     // calls can nest and be checked once.
     tr_status status;
@@ -111,6 +114,8 @@ extern const tr_signature tr_signatures[TR_OPERATION_COUNT];
 int tr_node_of_real(tr_expression *expression, double value);
 int tr_node_of_integer(tr_expression *expression, int64_t value);
 int tr_node_of_input(tr_expression *expression, tr_operation operation, int column, int component);
+int tr_node_of_noise(tr_expression *expression, tr_noise_kind kind, tr_partial along,
+                     const int point[3]);
 
 // An operation on reals converts integers, unless all its operands are integers and it has a form
 // for them. Operands that it does not take are TR_ZERO_NODE.

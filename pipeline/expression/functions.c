@@ -3,7 +3,9 @@
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 
-enum { ANY_NUMBER = TR_LONGEST_FORMULA, HIGHEST_MULTIPLIED_POWER = 16 };
+enum { ANY_NUMBER = TR_LONGEST_FORMULA, HIGHEST_MULTIPLIED_POWER = 16, MOST_OCTAVES = 24 };
+
+#define OCTAVE_GAIN 0.5743491774985174 // 2^-H, for the Hurst exponent H = 0.8
 
 typedef struct call call;
 
@@ -15,7 +17,10 @@ typedef struct {
     tr_operation operation;
     // The width of the result, unless it is that of the arguments.
     tr_status (*shape)(call *it, int64_t *width);
-    tr_type type; // of a conversion
+    union {
+        tr_type type; // of a conversion
+        tr_noise_kind noise;
+    };
 } function;
 
 struct call {
@@ -223,6 +228,28 @@ static int item(call *it, int component) {
     return term->nodes[component];
 }
 
+// Noise
+
+// Octaves are summed by rescale-and-add (Saupe 1989).
+static int noise(call *it, int component) {
+    const double octaves =
+        it->count > 1
+            ? about(it, tr_node_as_real(it->expression, operand(it, 1, component))).constant.real
+            : 1;
+    int point[3] = {0}, sum = TR_ZERO_NODE;
+    double gain = 1;
+    memcpy(point, it->arguments[0].nodes, (size_t)it->width * sizeof *point);
+    for (int octave = 0; octave < octaves; octave++) {
+        const int value = tr_node_of_noise(it->expression, it->function->noise,
+                                           (tr_partial){TR_NO_AXIS, TR_NO_AXIS}, point);
+        sum = octave == 0 ? value : NODE(ADD, sum, NODE(MULTIPLY, REAL(gain), value));
+        gain *= OCTAVE_GAIN;
+        for (int axis = 0; axis < it->width; axis++)
+            point[axis] = NODE(MULTIPLY, REAL(2), point[axis]);
+    }
+    return sum;
+}
+
 // Conversions
 
 static int to_float(call *it, int component) {
@@ -294,6 +321,22 @@ static tr_status of_cross_product(call *it, int64_t *width) {
     return TR_OK;
 }
 
+static tr_status of_noise(call *it, int64_t *width) {
+    *width = 1;
+    if (it->arguments[0].width > 3)
+        return REFUSE("noise takes a point of up to 3 values, not %d", it->arguments[0].width);
+    if (it->count == 1)
+        return TR_OK;
+    const tr_expression_node octaves =
+        about(it, tr_node_as_real(it->expression, operand(it, 1, 0)));
+    const double n = octaves.constant.real;
+    if (it->arguments[1].width > 1 || octaves.operation != TR_OP_CONSTANT || n != floor(n) ||
+        n < 1 || n > MOST_OCTAVES)
+        return REFUSE("the octaves must be one whole number from 1 to %d, the same in every row",
+                      MOST_OCTAVES);
+    return TR_OK;
+}
+
 static tr_status end_to_end(call *it, int64_t *width) {
     *width = 0;
     for (int i = 0; i < it->count; i++)
@@ -301,10 +344,11 @@ static tr_status end_to_end(call *it, int64_t *width) {
     return TR_OK;
 }
 
-#define EACH(name, count, each, operation)                                                         \
-    { name, count, count, each, TR_OP_##operation, NULL, 0 }
-#define CONVERSION(name, each, type)                                                               \
-    { name, 1, 1, each, TR_OP_CONSTANT, NULL, type }
+// clang-format off
+#define EACH(name, count, each, operation_) {name, count, count, each, .operation = TR_OP_##operation_}
+#define CONVERSION(name, each, type_) {name, 1, 1, each, .type = (type_)}
+#define NOISE(name, fewest, kind) {name, fewest, 2, noise, .shape = of_noise, .noise = (kind)}
+// clang-format on
 
 static const function functions[] = {
     EACH("+", 2, plain, ADD),
@@ -347,6 +391,10 @@ static const function functions[] = {
     {"length", 1, 1, length, .shape = to_scalar},
     {"distance", 2, 2, length, .shape = to_scalar},
     {"normalize", 1, 1, direction, .shape = elementwise},
+    NOISE("noise", 1, TR_GRADIENT_NOISE),
+    NOISE("sparse_noise", 1, TR_SPARSE_NOISE),
+    NOISE("cellular_noise", 1, TR_CELLULAR_NOISE),
+    NOISE("fractal_noise", 2, TR_GRADIENT_NOISE),
     CONVERSION("float32", to_float, TR_FLOAT32),
     CONVERSION("float64", to_float, TR_FLOAT64),
     CONVERSION("int8", to_integer, TR_INT8),
@@ -395,10 +443,14 @@ tr_status tr_function_call(tr_expression *expression, tr_formula_site site, cons
     call *it = &(call){expression, site, .arguments = arguments, .count = count};
     TR_TRY(find_function(it, name));
     const function *called = it->function;
-    if (count < called->fewest || count > called->most)
+    if (count < called->fewest || count > called->most) {
+        const int limit = count < called->fewest ? called->fewest : called->most;
         return REFUSE("'%s' takes %s%d argument%s, not %d", name,
-                      called->most > called->fewest ? "at least " : "", called->fewest,
-                      tr_plural(called->fewest), count);
+                      called->most == called->fewest ? ""
+                      : count < limit                ? "at least "
+                                                     : "at most ",
+                      limit, tr_plural(limit), count);
+    }
     const bool is_lazy = called->each == logical || called->each == choice;
     for (int i = 0; i < count; i++) {
         it->width = TR_MAX(it->width, arguments[i].width);

@@ -1,4 +1,5 @@
 // What a name in a formula means: an earlier formula, a column, or else a built-in value.
+#include "host/core/cell_grid.h"
 #include "host/core/numbers.h"
 #include "pipeline/expression/expression.h"
 
@@ -31,8 +32,15 @@ static tr_status read_column(tr_expression *expression, tr_formula_site site, in
 
 static tr_status read_grid_position(tr_expression *expression, tr_formula_site site,
                                     tr_term *term) {
+    const tr_grid *grid = &expression->input->grid;
+    if (grid->cells && (grid->cells->location == TR_ON_FACES || grid->cells->is_constant_in_layers))
+        return TR_REJECT_FORMULA(expression->error, site,
+                                 "a row of a staggered grid has no one position");
+    if (grid->cells && grid->cells->location == TR_ON_CELLS && grid->is_geographic)
+        return TR_REJECT_FORMULA(expression->error, site,
+                                 "a formula cannot place cells that are in longitude and latitude");
     int *nodes;
-    TR_TRY(tr_term_create(expression, site, expression->input->grid.dimensions, term, &nodes));
+    TR_TRY(tr_term_create(expression, site, grid->dimensions, term, &nodes));
     for (int axis = 0; axis < term->width; axis++)
         nodes[axis] = tr_node_of_input(expression, TR_OP_COORDINATE, 0, axis);
     return tr_term_finish(expression, nodes, term);

@@ -30,7 +30,9 @@ static void print_value(FILE *out, const tr_layout *input, const tr_expression_n
                 component);
         break;
     case TR_OP_COORDINATE:
-        fprintf(out, "coordinates[facts.starts[%d] + i / facts.strides[%d] %% facts.nodes[%d]]",
+        fprintf(out,
+                "coordinates[facts.starts[%d] + (facts.first_row + i) / facts.strides[%d] %% "
+                "facts.nodes[%d]]",
                 component, component, component);
         break;
     case TR_OP_TIME:
@@ -38,6 +40,10 @@ static void print_value(FILE *out, const tr_layout *input, const tr_expression_n
         break;
     case TR_OP_ROW:
         fputs("facts.first_row + i", out);
+        break;
+    case TR_OP_NOISE:
+        fprintf(out, "tr_noise(%d, %d, 0x%" PRIx64 "UL, v%d, v%d, v%d)", node->column, component,
+                (uint64_t)node->constant.integer, operands[0], operands[1], operands[2]);
         break;
     case TR_OP_SELECT:
         fprintf(out, "v%d ? v%d : v%d", operands[0], operands[1], operands[2]);

@@ -8,7 +8,8 @@ const tr_trial tr_points_trials[] = {
      " it: {op: select, points: p, where: {x: [null, 7.5]}}",
      0, "position", TR_ROW_COUNT, 8 * 13 * 13, .error = 0},
     {"compute",
-     LATTICE " it: {op: compute, points: p, set: {n: 'uint16(if(x < 1, row, 0) + sqrt(y * y))'}}",
+     LATTICE " it: {op: compute, points: p, set: {"
+     "     n: 'uint16(if(x < 1, row, 0) + sqrt(y * y) + noise(position) + cellular_noise(x) / 2)'}}",
      0, "n", TR_MEAN, 3 + 168.0 / 7, .error = 1e-12},
     {"select_sphere",
      " p: {op: make_points, shape: grid, box: [[0, 0, 0], [4, 4, 4]], count: 125, periodic: 5}\n"

@@ -28,7 +28,7 @@ set(sources
   io/text/decimal.c io/text/dialect.c io/text/entry.c io/text/rows.c io/text/scanner.c
   io/text/encoding.c io/text/span.c io/text/table_reader.c
   pipeline/expression/expression.c pipeline/expression/functions.c pipeline/expression/names.c
-  pipeline/expression/parser.c
+  pipeline/expression/parser.c pipeline/expression/derivative.c
   pipeline/config/document.c pipeline/config/document_print.c pipeline/config/override.c
   pipeline/config/parameter.c pipeline/config/parameter_text.c pipeline/config/path.c
   pipeline/config/normalize.c pipeline/config/value.c)

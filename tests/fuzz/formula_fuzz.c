@@ -1,4 +1,4 @@
-#include "pipeline/expression/expression.h"
+#include "pipeline/expression/derivative.h"
 #include "tests/fuzz/fuzz.h"
 
 static const tr_layout input = {
@@ -39,6 +39,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
                                  &call);
         return 0;
     }
+    const int x = tr_node_of_input(&expression, TR_OP_COLUMN, TR_POSITION, 0);
+    tr_term slope;
+    if (expression.status != TR_OK || tr_term_differentiate(&expression, term, x, &slope) != TR_OK)
+        return 0;
     check_nodes(&expression);
     ENSURE(term.width > 0 && expression.nodes[term.fault].is_integer);
     ENSURE(expression.nodes[term.fault].high <= (double)expression.check_count);

@@ -1,11 +1,11 @@
 #include <float.h>
 
 #include "kernels/flow/fields_cpu.h"
-#include "pipeline/op.h"
+#include "pipeline/stages/generate/field_function.h"
 
 extern const tr_source tr_fields_source;
 
-enum { MOST_AXIS_NODES = 1 << 20, MOST_TIME_STEPS = 10000000 };
+enum { MOST_AXIS_NODES = 1 << 20, MOST_TIME_STEPS = 10000000, NO_SHAPE = -1 };
 
 typedef struct {
     int shape, type;
@@ -13,7 +13,15 @@ typedef struct {
     tr_box box;
     tr_numbers velocity;
     double duration, dt;
+    const tr_value *function;
+    bool curl;
+    int64_t seed;
 } make_field_settings;
+
+typedef struct {
+    tr_analytic_field recipe;
+    tr_field_function function;
+} make_field_state;
 
 static const struct flow_defaults {
     int dimensions;
@@ -26,6 +34,14 @@ static const struct flow_defaults {
     [TR_FLOW_VORTEX_STREET] = {3, {-4, -4, -4}, {20, 4, 4}, {241, 81, 17}, 100, 0.2},
     [TR_FLOW_UNIFORM] = {3, {-100, -100, -100}, {100, 100, 100}, {17, 17, 17}, 0, 1},
 };
+
+// Two formulas are a velocity in the plane.
+static struct flow_defaults defaults_of(const make_field_settings *settings) {
+    if (settings->shape != NO_SHAPE)
+        return defaults[settings->shape];
+    const int dimensions = tr_value_length(settings->function) == 2 ? 2 : 3;
+    return (struct flow_defaults){dimensions, {0, 0, 0}, {1, 1, 1}, {64, 64, 64}, 0, 0.1};
+}
 
 // Whichever of the keys are given must agree.
 static tr_status count_dimensions(const make_field_settings *settings, int *dimensions,
@@ -45,23 +61,23 @@ static tr_status count_dimensions(const make_field_settings *settings, int *dime
         if (said[i] > 0)
             first = i;
     }
-    *dimensions = first >= 0 ? said[first] : defaults[settings->shape].dimensions;
+    *dimensions = first >= 0 ? said[first] : defaults_of(settings).dimensions;
     return TR_OK;
 }
 
 static tr_status lay_axis(tr_stage *stage, int axis) {
     const make_field_settings *settings = stage->settings;
-    const struct flow_defaults *usual = &defaults[settings->shape];
+    const struct flow_defaults usual = defaults_of(settings);
     const tr_integers resolution = settings->resolution;
-    tr_analytic_field *recipe = stage->state;
+    tr_analytic_field *recipe = &((make_field_state *)stage->state)->recipe;
     tr_grid *grid = &stage->output.grid;
     const bool has_box = settings->box.dimensions > 0;
     const bool wraps = settings->shape == TR_FLOW_ABC && !has_box;
-    const double low = has_box ? settings->box.low[axis] : usual->low[axis];
-    const double high = has_box ? settings->box.high[axis] : usual->high[axis];
+    const double low = has_box ? settings->box.low[axis] : usual.low[axis];
+    const double high = has_box ? settings->box.high[axis] : usual.high[axis];
     const int64_t nodes = resolution.count > 0
                               ? resolution.values[TR_MIN(axis, resolution.count - 1)]
-                              : usual->nodes[axis];
+                              : usual.nodes[axis];
     const int64_t cells = nodes - !wraps;
     double *coordinates;
     TR_TRY(TR_ALLOCATE(&stage->arena, coordinates, nodes, stage->error));
@@ -83,9 +99,9 @@ static tr_status lay_axis(tr_stage *stage, int axis) {
 
 static tr_status lay_times(tr_stage *stage) {
     const make_field_settings *settings = stage->settings;
-    const struct flow_defaults *usual = &defaults[settings->shape];
-    const double duration = isnan(settings->duration) ? usual->duration : settings->duration;
-    const double dt = isnan(settings->dt) ? usual->dt : settings->dt;
+    const struct flow_defaults usual = defaults_of(settings);
+    const double duration = isnan(settings->duration) ? usual.duration : settings->duration;
+    const double dt = isnan(settings->dt) ? usual.dt : settings->dt;
     if (duration == 0)
         return isnan(settings->dt)
                    ? TR_OK
@@ -107,7 +123,13 @@ static tr_status lay_times(tr_stage *stage) {
 
 static tr_status plan(tr_stage *stage) {
     const make_field_settings *settings = stage->settings;
-    tr_analytic_field *recipe = stage->state;
+    make_field_state *state = stage->state;
+    tr_analytic_field *recipe = &state->recipe;
+    if ((settings->shape == NO_SHAPE) == !settings->function)
+        return TR_REJECT(stage->error, settings->function ? "function" : NULL,
+                         "make_field needs 'shape' or 'function'; give just one");
+    if (settings->curl && !settings->function)
+        return TR_REJECT(stage->error, "curl", "only a 'function' has a 'curl'; remove it");
     if (settings->velocity.count > 0 && settings->shape != TR_FLOW_UNIFORM)
         return TR_REJECT(stage->error, "velocity",
                          "only a 'uniform' field takes 'velocity'; remove it");
@@ -136,17 +158,23 @@ static tr_status plan(tr_stage *stage) {
                          "%lld nodes are more than the limit of 2^31; lower 'resolution'",
                          (long long)output->most_rows);
     stage->needs.features = TR_FEATURE_FLOAT64;
-    return lay_times(stage);
+    TR_TRY(lay_times(stage));
+    return settings->function ? tr_field_function_plan(stage, settings->function, settings->curl,
+                                                       settings->seed, &state->function)
+                              : TR_OK;
 }
 
 static tr_status make_slice(tr_stage *stage, int64_t first_row) {
     (void)first_row;
     tr_context *context = &stage->context;
-    tr_analytic_field recipe = *(const tr_analytic_field *)stage->state;
+    make_field_state *state = stage->state;
+    tr_analytic_field recipe = state->recipe;
     if (stage->output.series.count > 0)
         recipe.time = stage->output.series.times[stage->frame];
     tr_batch *batch;
     TR_TRY(tr_stage_emit(stage, stage->output.most_rows, &batch));
+    if (recipe.flow == NO_SHAPE)
+        return tr_evaluator_run(context, &state->function.evaluator, batch, batch->columns);
     if (tr_on_opencl(context)) {
         tr_program *program;
         TR_TRY(tr_program_get(context, &tr_fields_source, &program, TR_NO_OPTIONS));
@@ -162,8 +190,17 @@ static tr_status make_slice(tr_stage *stage, int64_t first_row) {
 #define KEY(member) TR_KEY(make_field_settings, member)
 
 static const tr_parameter parameters[] = {
-    {KEY(shape), TR_TAKES_CHOICE, "The flow.", .is_required = true,
+    {KEY(shape), TR_TAKES_CHOICE, "A flow that is built in.",
      TR_CHOICES("abc", "double_gyre", "vortex_street", "uniform")},
+    {KEY(function), TR_TAKES_ANY,
+     "Instead of `shape`: a formula of `x`, `y`, `z` and `time`, which gives `value`, or one for "
+     "each axis, which give `velocity`.",
+     .form = "a formula, or a list of them"},
+    {KEY(curl), TR_TAKES_FLAG,
+     "Make `velocity` the curl of `function`, which is a stream function or, as three formulas, a "
+     "vector potential.",
+     .fallback = "false"},
+    {KEY(seed), TR_TAKES_INTEGER, "Picks the noise in `function`.", .fallback = "0"},
     {KEY(resolution), TR_TAKES_INTEGERS, "The nodes along every axis, or along each.",
      .range = TR_BETWEEN(2, MOST_AXIS_NODES), .most = 3},
     {KEY(box), TR_TAKES_BOX, .help = "What the grid spans."},
@@ -172,15 +209,15 @@ static const tr_parameter parameters[] = {
     {KEY(duration), TR_TAKES_NUMBER, "The time of the last step; 0 makes a steady field.",
      .range = TR_AT_LEAST(0)},
     {KEY(dt), TR_TAKES_NUMBER, "The time between the field's steps.", .range = TR_POSITIVE},
-    {KEY(type), TR_TAKES_CHOICE, "Of the velocity.", .fallback = "float32",
+    {KEY(type), TR_TAKES_CHOICE, "Of the values.", .fallback = "float32",
      TR_CHOICES("float32", "float64")},
     {0},
 };
 
 const tr_op tr_make_field_op = {
     .name = "make_field",
-    .summary = "Generates a velocity field, a time step at a time.",
-    .output = "a field with `velocity`.",
+    .summary = "Generates a field, a time step at a time.",
+    .output = "a field with `velocity` or `value`.",
     .details =
         "| `shape` | Flow | `box` | `resolution` | `duration` | `dt` |\n"
         "|---|---|---|---|---|---|\n"
@@ -191,11 +228,13 @@ const tr_op tr_make_field_op = {
         "| `vortex_street` | A model of the wake of a cylinder of diameter 1 on the z axis, in a "
         "stream of speed 1 along x; the period is 5 | (−4, −4, −4) to (20, 4, 4) | 241 × 81 × 17 | "
         "100 | 0.2 |\n"
-        "| `uniform` | `velocity` everywhere | ±100 | 17 | 0 | 1 |\n\n"
+        "| `uniform` | `velocity` everywhere | ±100 | 17 | 0 | 1 |\n"
+        "| None | A [formula](formulas.md#fields-from-formulas) in `function` | 0 to 1 | 64 | 0 | "
+        "0.1 |\n\n"
         "A `box`, `resolution` or `velocity` with two or three axes makes the field 2-D or 3-D. "
         "Only the time steps that are used are made.",
     .parameters = parameters,
     .settings_size = sizeof(make_field_settings),
-    .behaviour = {TR_SOURCE, .has_opencl = true, .state_size = sizeof(tr_analytic_field),
+    .behaviour = {TR_SOURCE, .has_opencl = true, .state_size = sizeof(make_field_state),
                   .plan = plan, .read = make_slice},
 };

@@ -1,3 +1,4 @@
+#include "host/core/cell_grid.h"
 #include "host/core/meaning.h"
 #include "pipeline/config/crs.h"
 #include "pipeline/expression/definitions.h"
@@ -59,6 +60,20 @@ static tr_status add_column(tr_stage *stage, const tr_value *name, const tr_valu
     return tr_expression_bind(&state->expression, name->text, term);
 }
 
+static void plan_cell_grid(tr_stage *stage) {
+    const tr_evaluator *evaluator = &((const compute_state *)stage->state)->evaluator;
+    const tr_layout *input = stage->inputs[0].layout;
+    const tr_cell_grid *cells = input->grid.cells;
+    const int velocity = tr_layout_find(input, "velocity");
+    if (cells && evaluator->reads_coordinates)
+        stage->needs.cpu.fixed_bytes = stage->needs.opencl.fixed_bytes =
+            input->most_rows * input->grid.dimensions * (int64_t)sizeof(double);
+    if (cells && cells->location == TR_ON_FACES && velocity >= 0 &&
+        evaluator->reads_column[velocity])
+        tr_say(stage->warnings, "on a C-grid, 'velocity' is the speeds through three faces of a "
+                                "cell, and not a vector at one place");
+}
+
 static tr_status plan(tr_stage *stage) {
     const compute_settings *settings = stage->settings;
     compute_state *state = stage->state;
@@ -74,7 +89,9 @@ static tr_status plan(tr_stage *stage) {
     if (sets_position && tr_is_periodic(&stage->output))
         tr_say(stage->remarks, "the periodic box keeps its size, though 'position' is set");
     TR_TRY(tr_stage_set_crs(stage, settings->crs, sets_position));
-    return tr_evaluator_create(&state->expression, state->terms, state->count, &state->evaluator);
+    TR_TRY(tr_evaluator_create(&state->expression, state->terms, state->count, &state->evaluator));
+    plan_cell_grid(stage);
+    return TR_OK;
 }
 
 static tr_status map(tr_stage *stage, const tr_batch *batch) {
@@ -93,7 +110,8 @@ static tr_status map(tr_stage *stage, const tr_batch *batch) {
 }
 
 static const tr_port ports[] = {
-    {"points", TR_POINTS | TR_MESH | TR_FIELD, .help = "The rows, or the nodes, to work on."},
+    {"points", TR_POINTS | TR_MESH | TR_FIELD | TR_ANY_GRID,
+     .help = "The rows, or the nodes, to work on."},
     {0},
 };
 
