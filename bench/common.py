@@ -8,6 +8,7 @@ import os
 import statistics
 import subprocess
 import textwrap
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +53,12 @@ def tailrace(stages: str, *flags: str, device: str = "cpu") -> Any:
     pipeline = WORK / "pipeline.yaml"
     pipeline.write_text("stages:\n" + textwrap.indent(textwrap.dedent(stages), "  "))
     return run_json(PROGRAM, "run", pipeline, "--json", "--no-fallback", "--device", device, *flags)
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def median_of(measure: Callable[[], float], repeats: int = REPEATS) -> float:

@@ -15,6 +15,7 @@ static struct {
     pthread_mutex_t lock;
     __typeof__(CLBlastSgemv) *sgemv;
     __typeof__(CLBlastDgemv) *dgemv;
+    __typeof__(CLBlastSgemm) *sgemm;
     __typeof__(CLBlastClearCache) *clear_cache;
 } library = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
@@ -32,9 +33,10 @@ static tr_status load(tr_error *error) {
     if (handle) {
         library.sgemv = dlsym(handle, "CLBlastSgemv");
         library.dgemv = dlsym(handle, "CLBlastDgemv");
+        library.sgemm = dlsym(handle, "CLBlastSgemm");
         library.clear_cache = dlsym(handle, "CLBlastClearCache");
     }
-    const bool is_loaded = library.sgemv && library.dgemv && library.clear_cache;
+    const bool is_loaded = library.sgemv && library.dgemv && library.sgemm && library.clear_cache;
     pthread_mutex_unlock(&library.lock);
     return is_loaded ? TR_OK
                      : TR_FAIL(error, TR_DEVICE_FAILED,
@@ -49,32 +51,46 @@ static void forget_programs(void *opencl) {
     pthread_mutex_unlock(&library.lock);
 }
 
-static CLBlastStatusCode enqueue(tr_opencl *opencl, tr_blas_rows matrix, tr_block *const blocks[3],
+// `left` times float32 or float64 rows, of which there are as many as it is wide.
+typedef struct {
+    tr_blas_rows left;
+    tr_buffer *right, *products;
+    int64_t columns;
+    bool is_by_vector;
+} product;
+
+static CLBlastStatusCode enqueue(tr_opencl *opencl, product it, tr_block *const blocks[3],
                                  cl_event *event) {
-    const size_t rows = (size_t)matrix.rows, width = (size_t)matrix.width;
-    const size_t offset = (size_t)matrix.first_row * width;
+    const size_t rows = (size_t)it.left.rows, width = (size_t)it.left.width;
+    const size_t offset = (size_t)it.left.first_row * width, columns = (size_t)it.columns;
     cl_mem a = blocks[0]->memory, x = blocks[1]->memory, y = blocks[2]->memory;
+    CLBlastStatusCode result;
     pthread_mutex_lock(&library.lock);
-    const CLBlastStatusCode result =
-        matrix.type == TR_FLOAT32
-            ? library.sgemv(CLBlastLayoutRowMajor, CLBlastTransposeNo, rows, width, 1, a, offset,
-                            width, x, 0, 1, 0, y, 0, 1, &opencl->work, event)
-            : library.dgemv(CLBlastLayoutRowMajor, CLBlastTransposeNo, rows, width, 1, a, offset,
-                            width, x, 0, 1, 0, y, 0, 1, &opencl->work, event);
+    if (!it.is_by_vector)
+        result = library.sgemm(CLBlastLayoutRowMajor, CLBlastTransposeNo, CLBlastTransposeNo, rows,
+                               columns, width, 1, a, offset, width, x, 0, columns, 0, y, 0, columns,
+                               &opencl->work, event);
+    else if (it.left.type == TR_FLOAT32)
+        result = library.sgemv(CLBlastLayoutRowMajor, CLBlastTransposeNo, rows, width, 1, a, offset,
+                               width, x, 0, 1, 0, y, 0, 1, &opencl->work, event);
+    else
+        result = library.dgemv(CLBlastLayoutRowMajor, CLBlastTransposeNo, rows, width, 1, a, offset,
+                               width, x, 0, 1, 0, y, 0, 1, &opencl->work, event);
     pthread_mutex_unlock(&library.lock);
     return result;
 }
 
-tr_status tr_blas_multiply(tr_context *context, tr_blas_rows matrix, tr_buffer *vector,
-                           tr_buffer *products) {
+static tr_status multiply(tr_context *context, product it) {
+    const char *name = it.is_by_vector ? "CLBlast's GEMV" : "CLBlast's GEMM";
     tr_opencl *opencl = context->device->opencl;
     tr_block *blocks[3];
-    // GEMV reads its output even when beta is 0, and 0 times a stray NaN is NaN.
-    TR_TRY(tr_buffer_fill(context, products, 0, matrix.rows * tr_type_size(matrix.type), 0));
+    // CLBlast reads its output even when beta is 0, and 0 times a stray NaN is NaN.
+    TR_TRY(tr_buffer_fill(context, it.products, 0,
+                          it.left.rows * it.columns * tr_type_size(it.left.type), 0));
     tr_pool_begin_command(context->device);
-    TR_TRY(tr_buffer_block(context, matrix.values, TR_READ, &blocks[0]));
-    TR_TRY(tr_buffer_block(context, vector, TR_READ, &blocks[1]));
-    TR_TRY(tr_buffer_block(context, products, TR_READ_WRITE, &blocks[2]));
+    TR_TRY(tr_buffer_block(context, it.left.values, TR_READ, &blocks[0]));
+    TR_TRY(tr_buffer_block(context, it.right, TR_READ, &blocks[1]));
+    TR_TRY(tr_buffer_block(context, it.products, TR_READ_WRITE, &blocks[2]));
     TR_TRY(tr_device_finish(context));
 
     const double start = tr_machine_now();
@@ -84,13 +100,26 @@ tr_status tr_blas_multiply(tr_context *context, tr_blas_rows matrix, tr_buffer *
         opencl->has_used_blas = true;
     }
     cl_event event;
-    TR_TRY(tr_opencl_check(context->device, enqueue(opencl, matrix, blocks, &event),
-                           "CLBlast's GEMV", context->error));
+    TR_TRY(tr_opencl_check(context->device, enqueue(opencl, it, blocks, &event), name,
+                           context->error));
     context->costs.launches++;
-    tr_opencl_time(context->device, event, TR_LANE_KERNELS, "CLBlast GEMV", 0);
+    tr_opencl_time(context->device, event, TR_LANE_KERNELS,
+                   it.is_by_vector ? "CLBlast GEMV" : "CLBlast GEMM", 0);
 
     // CLBlast picks a kernel by the matrix's shape, so any call may compile one.
     const cl_int result = tr_opencl_await_compiled(context, event, start);
     clReleaseEvent(event);
-    return tr_opencl_check(context->device, result, "CLBlast's GEMV", context->error);
+    return tr_opencl_check(context->device, result, name, context->error);
+}
+
+tr_status tr_blas_multiply(tr_context *context, tr_blas_rows matrix, tr_buffer *vector,
+                           tr_buffer *products) {
+    return multiply(context, (product){matrix, vector, products, 1, .is_by_vector = true});
+}
+
+tr_status tr_blas_multiply_matrices(tr_context *context, tr_buffer *left, tr_buffer *right,
+                                    int64_t rows, int64_t width, int64_t columns,
+                                    tr_buffer *products) {
+    const tr_blas_rows matrix = {left, TR_FLOAT32, 0, rows, width};
+    return multiply(context, (product){matrix, right, products, .columns = columns});
 }

@@ -21,3 +21,8 @@ bool tr_blas_can_address(tr_blas_rows matrix);
 // Sets products[i] to the dot product of row i with `vector`, and waits for that.
 tr_status tr_blas_multiply(tr_context *context, tr_blas_rows matrix, tr_buffer *vector,
                            tr_buffer *products);
+
+// The same for float32 matrices of `rows` x `width` and `width` x `columns`, row after row.
+tr_status tr_blas_multiply_matrices(tr_context *context, tr_buffer *left, tr_buffer *right,
+                                    int64_t rows, int64_t width, int64_t columns,
+                                    tr_buffer *products);

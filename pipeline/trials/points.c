@@ -15,6 +15,19 @@ const tr_trial tr_points_trials[] = {
      " p: {op: make_points, shape: grid, box: [[0, 0, 0], [4, 4, 4]], count: 125, periodic: 5}\n"
      " it: {op: select, points: p, sphere: {center: [0, 0, 0], radius: 1.5}}",
      0, "position", TR_ROW_COUNT, 19, .error = 0},
+    {"summarize",
+     LATTICE " it: {op: summarize, points: p, cell_size: [4, 4],"
+     "      columns: {a: 'std(z, x + 1)', b: max(x), c: sum(row), d: min(row)}}",
+     0, "a", TR_SUM, 4 * 2, .error = 0},
+    // The centres part the lattice after x = 1, and then after x = 2.
+    {"kmeans",
+     LATTICE " c: {op: make_points, at: [[0, 3, 3], [2, 3, 3]]}\n"
+     " it: {op: kmeans, points: p, centers: c}",
+     0, "group", TR_SUM, 4 * 49, .error = 0},
+    // Each point is a centre, so the groups are 0 to 19.
+    {"kmeans_clblast",
+     WIDE(20, 128) " it: {op: kmeans, points: p, centers: p, iterations: 0}",
+     0, "group", TR_SUM, 190, .error = 0, .is_large = true},
     {"around",
      " c: {op: make_points, at: [[0, 0, 0], [6, 0, 0]]}\n"
      " it: {op: make_points, shape: circle, count: 150, around: c}",

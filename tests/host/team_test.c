@@ -30,6 +30,17 @@ static const scene scenes[] = {
      "[p, s, b, g, each]",
      {"p/id", "s/position", "s/id", "b/support", "g/group", "each/count"},
      {"b/radius", "each/radius"}},
+    {CLOUD "c: {op: compute, points: p, set: {n: row % 900}}\n"
+           "s: {op: summarize, points: c, per: n, columns: {a: 'std(position, mass)'}}\n"
+           "r: {op: summarize, points: c, cell_size: [0.1, 0.02], columns: {a: mean(n)}}",
+     "[s, r]",
+     {"s/position", "s/n", "s/a", "r/a", "r/y"},
+     {NULL}},
+    {CLOUD "s: {op: select, points: p, where: mass > 1.7}\n"
+           "k: {op: kmeans, points: s, k: 5, iterations: 6}",
+     "k",
+     {"k/group", "k/id"},
+     {NULL}},
     {GYRE "a: {op: advect, field: f, points: seeds, duration: 2, dt: 0.1, every: 10}\n"
           "t: {op: trace, field: f, seeds: seeds, duration: 1, dt: 0.1}\n"
           "l: {op: ftle, field: f, duration: 1, dt: 0.1, resolution: [9, 2]}",

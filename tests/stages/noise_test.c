@@ -58,7 +58,7 @@ TEST(a_curl_agrees_with_differences) {
     static const char *const potentials[] = {
         "['fractal_noise(3 * position, 2)', sparse_noise(2 * position), cellular_noise(position)]",
         ("['sin(x * y) / cos(z) + tan(y)', 'exp(x) * log(z) - log10(x)^3 + x^z', "
-        "'atan2(x, y) + length(position) + abs(-x) % y']"),
+         "'atan2(x, y) + length(position) + abs(-x) % y']"),
         "['min(y, z) * max(y, z, 0.6)', 'if(x < 0.41, x * z, -z)', floor(9 * x) + sqrt(y)]",
     };
     const double step = 1e-6;

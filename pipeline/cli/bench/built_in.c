@@ -35,7 +35,14 @@ static const char *const parts[] = {
     PIPELINE("select", EXACT, TERRAIN(4e6) "it: {op: select, points: p, where: {x: [0, 500]}}"),
     PIPELINE("compute", EXACT,
              GALAXY(4e6) "it: {op: compute, points: p, "
-             "set: {energy: '0.5 * mass * dot(velocity, velocity)'}}"),
+             "set: {energy: '0.5 * dot(position, position)'}}"),
+    PIPELINE("summarize", EXACT,
+             TERRAIN(4e6) "it: {op: summarize, points: p, cell_size: [10, 10], "
+             "columns: {top: max(z), height: mean(z)}}"),
+    PIPELINE("kmeans",
+             EXACT "matrix: [{p.dimensions: 3, p.count: 5e5}, {p.dimensions: 50, p.count: 5e4}], ",
+             "p: {op: make_points, shape: uniform}, "
+             "it: {op: kmeans, points: p, k: 64, iterations: 10}"),
     PIPELINE("cluster", EXACT "matrix: {it.adapt: [false, true]}, ",
              TERRAIN(4e6) "it: {op: cluster, points: p, cell_size: 10}"),
     PIPELINE("enclosing_ball",

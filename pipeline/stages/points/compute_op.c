@@ -80,6 +80,7 @@ static tr_status plan(tr_stage *stage) {
     const tr_value *set = settings->set;
     stage->output = *stage->inputs[0].layout;
     stage->needs.features = TR_EVALUATOR_FEATURES;
+    stage->needs.takes_pieces = stage->output.kind == TR_FIELD;
     TR_TRY(tr_definitions_check(set, "set", "speed: length(velocity)", stage->error));
     TR_TRY(tr_expression_create(&stage->arena, stage->inputs[0].layout, &state->expression,
                                 stage->error));

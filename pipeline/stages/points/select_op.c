@@ -1,10 +1,12 @@
 #include "host/device/primitives.h"
 #include "kernels/select/select_cpu.h"
+#include "pipeline/expression/evaluator.h"
+#include "pipeline/stages/points/submesh.h"
 #include "pipeline/stages/points/wrap.h"
 
 extern const tr_source tr_select_source;
 
-enum { MOST_CONDITIONS = TR_MOST_COLUMNS + 3 };
+enum { MOST_CONDITIONS = TR_MOST_COLUMNS + 3, FORMULA_COLUMN = -1 };
 
 typedef struct {
     tr_numbers center;
@@ -15,6 +17,7 @@ typedef struct {
     tr_box box;
     tr_records sphere;
     const tr_value *where, *wrap;
+    bool elements;
 } select_settings;
 
 typedef struct {
@@ -23,6 +26,10 @@ typedef struct {
     int columns[MOST_CONDITIONS];
     int region_count;
     tr_region regions[2];
+    tr_expression expression;
+    tr_term formula; // of no width if `where` is not one
+    tr_evaluator evaluator;
+    tr_buffer *truths; // of the formula
     tr_buffer *rows;   // those that are kept
     tr_buffer *flags;  // for OpenCL
     tr_buffer *starts; // for the CPU
@@ -50,7 +57,8 @@ static bool rank_bound(tr_type type, long double bound, float toward, uint64_t *
 
 static void add_condition(tr_stage *stage, int column, int component, const long double range[2]) {
     select_state *state = stage->state;
-    const tr_column *tested = &stage->output.columns[column];
+    const tr_column *tested = column == FORMULA_COLUMN ? &(tr_column){"", TR_UINT8, 1, false}
+                                                       : &stage->output.columns[column];
     tr_condition condition = {.type = (int32_t)tested->type, tested->width, component};
     if (!rank_bound(tested->type, range[0], INFINITY, &condition.low) ||
         !rank_bound(tested->type, range[1], -INFINITY, &condition.high)) {
@@ -80,11 +88,34 @@ static tr_status read_range(const tr_value *value, long double range[2], tr_erro
     return TR_OK;
 }
 
+static tr_status add_formula(tr_stage *stage, const tr_value *where) {
+    select_state *state = stage->state;
+    tr_expression *expression = &state->expression;
+    tr_term term;
+    int *truth;
+    TR_TRY(tr_expression_create(&stage->arena, stage->inputs[0].layout, expression, stage->error));
+    TR_TRY(tr_expression_parse(expression, where, &term));
+    if (term.width > 1 || tr_type_is_float(term.type))
+        return TR_REJECT(stage->error, "where", "this is not one condition; %s",
+                         term.width > 1 ? "put min() around it for all its values, or max() for any"
+                                        : "compare it with something");
+    TR_TRY(tr_term_create(expression, (tr_formula_site){where, 0}, 1, &state->formula, &truth));
+    *truth = tr_node_as_truth(expression, term.nodes[0]);
+    state->formula.type = TR_UINT8;
+    state->formula.fault = term.fault;
+    add_condition(stage, FORMULA_COLUMN, 0, (long double[]){1, 1});
+    stage->needs.features |= TR_EVALUATOR_FEATURES;
+    return tr_evaluator_create(expression, &state->formula, 1, &state->evaluator);
+}
+
 static tr_status add_where(tr_stage *stage, const tr_value *where) {
+    if (where->kind == TR_VALUE_SCALAR)
+        return add_formula(stage, where);
     if (where->kind != TR_VALUE_MAP)
-        return TR_REJECT(stage->error, "where",
-                         "'where' takes ranges by column, as in {mass: [1, 5]}, not %s",
-                         TR_VALUE_TEXT(where));
+        return TR_REJECT(
+            stage->error, "where",
+            "'where' takes a formula, or ranges by column, as in {mass: [1, 5]}, not %s",
+            TR_VALUE_TEXT(where));
     for (int i = 0; i < where->count; i++) {
         const char *name = where->keys[i]->text;
         int column = tr_layout_find(&stage->output, name), component = 0;
@@ -168,9 +199,13 @@ static tr_status plan(tr_stage *stage) {
     const select_settings *settings = stage->settings;
     const select_state *state = stage->state;
     stage->output = *stage->inputs[0].layout;
-    stage->output.kind = TR_POINTS;
-    stage->output.rows_are_exact = false;
-    memset(stage->output.has_elements, 0, sizeof stage->output.has_elements);
+    stage->output.rows_are_exact = stage->output.elements_are_fixed = false;
+    if (settings->elements && stage->output.kind != TR_MESH)
+        return TR_REJECT(stage->error, "elements", "points have no elements; leave this out");
+    if (!settings->elements) {
+        stage->output.kind = TR_POINTS;
+        memset(stage->output.has_elements, 0, sizeof stage->output.has_elements);
+    }
 
     TR_TRY(add_box(stage, &settings->box, settings->wrap));
     if (settings->sphere.count > 0)
@@ -181,9 +216,37 @@ static tr_status plan(tr_stage *stage) {
         return TR_REJECT(stage->error, NULL,
                          "select has nothing to select by; give it 'box', 'sphere' or 'where'");
 
-    stage->needs.cpu.row_bytes = sizeof(uint16_t) + 1;
-    stage->needs.opencl.row_bytes = 2 * sizeof(uint32_t) + 1;
+    stage->needs.cpu.row_bytes = sizeof(uint16_t) + 2;
+    stage->needs.opencl.row_bytes = 2 * sizeof(uint32_t) + 2;
     return TR_OK;
+}
+
+static tr_buffer *tested_by(const select_state *state, int condition, const tr_batch *batch) {
+    const int column = state->columns[condition];
+    return column == FORMULA_COLUMN ? state->truths : batch->columns[column];
+}
+
+// `selection` is the CPU's, or NULL. Elements are renumbered on the host in either case.
+static tr_status keep_elements(tr_stage *stage, const tr_batch *mesh, const tr_selection *selection,
+                               tr_batch *kept) {
+    TR_SCOPED tr_arena scratch = {0};
+    const select_state *state = stage->state;
+    const uint32_t *rows = NULL;
+    int64_t *numbers;
+    if (stage->output.kind != TR_MESH)
+        return TR_OK;
+    TR_TRY(TR_ALLOCATE(&scratch, numbers, mesh->rows, stage->error));
+    if (!selection && kept->rows > 0)
+        TR_TRY(tr_buffer_map(&stage->context, state->rows, TR_READ, &rows));
+    for (int64_t i = 0; rows && i < kept->rows; i++)
+        numbers[rows[i]] = i + 1;
+    for (int64_t i = 0, block = 0; selection && i < kept->rows; i++) {
+        while (i == selection->starts[block + 1])
+            block++;
+        const int64_t first = block * TR_SELECT_BLOCK;
+        numbers[first + selection->offsets[first + i - selection->starts[block]]] = i + 1;
+    }
+    return tr_submesh_keep_elements(&stage->context, mesh, numbers, kept);
 }
 
 static tr_status select_on_cpu(tr_stage *stage, const tr_batch *batch) {
@@ -202,7 +265,7 @@ static tr_status select_on_cpu(tr_stage *stage, const tr_batch *batch) {
     const void *tested[MOST_CONDITIONS];
     TR_TRY(tr_batch_view(context, batch, &from));
     for (int i = 0; i < state->count; i++)
-        tested[i] = from.columns[state->columns[i]];
+        TR_TRY(tr_buffer_map(context, tested_by(state, i, batch), TR_READ, &tested[i]));
     selection.positions = from.columns[TR_POSITION];
     kernels->choose(state->conditions, tested, state->count, &selection);
 
@@ -215,7 +278,7 @@ static tr_status select_on_cpu(tr_stage *stage, const tr_batch *batch) {
     for (int i = 0; i < stage->output.column_count; i++)
         kernels->gather(&selection, from.columns[i], tr_column_bytes(&stage->output.columns[i]),
                         to[i]);
-    return TR_OK;
+    return keep_elements(stage, batch, &selection, kept);
 }
 
 static tr_status select_on_opencl(tr_stage *stage, const tr_batch *batch) {
@@ -227,7 +290,7 @@ static tr_status select_on_opencl(tr_stage *stage, const tr_batch *batch) {
     TR_TRY(tr_buffer_reserve(context, &stage->arena, batch->rows * 4, &state->rows));
     for (int i = 0; i < state->count; i++)
         TR_TRY(TR_LAUNCH(context, program, "test_condition", batch->rows,
-                         TR_IN(batch->columns[state->columns[i]]), TR_VALUE(batch->rows),
+                         TR_IN(tested_by(state, i, batch)), TR_VALUE(batch->rows),
                          TR_VALUE(state->conditions[i]), TR_VALUE(i == 0), TR_INOUT(state->flags)));
     for (int i = 0; i < state->region_count; i++)
         TR_TRY(TR_LAUNCH(context, program, "test_region", batch->rows,
@@ -245,10 +308,15 @@ static tr_status select_on_opencl(tr_stage *stage, const tr_batch *batch) {
         TR_TRY(tr_device_gather(context, batch->columns[i],
                                 tr_column_bytes(&stage->output.columns[i]), state->rows, count,
                                 kept->columns[i]));
-    return TR_OK;
+    return keep_elements(stage, batch, NULL, kept);
 }
 
 static tr_status map(tr_stage *stage, const tr_batch *batch) {
+    select_state *state = stage->state;
+    if (state->formula.width > 0) {
+        TR_TRY(tr_buffer_reserve(&stage->context, &stage->arena, batch->rows, &state->truths));
+        TR_TRY(tr_evaluator_run(&stage->context, &state->evaluator, batch, &state->truths));
+    }
     return tr_on_opencl(&stage->context) ? select_on_opencl(stage, batch)
                                          : select_on_cpu(stage, batch);
 }
@@ -271,9 +339,12 @@ static const tr_parameter parameters[] = {
      "Keep the points in this box or on its faces; a 2-D box leaves z free.",
      .range = TR_ANY_OR_INFINITE},
     {TR_KEY(select_settings, where), TR_TAKES_ANY,
-     "Keep the rows where each column (or `x`, `y`, `z`) is in its range, ends included; `null` "
-     "leaves an end open, and one number asks for that value.",
-     .form = "`{COLUMN: [low, high], ...}`"},
+     "Keep the rows where a [formula](formulas.md) holds, or where each column (or `x`, `y`, `z`) "
+     "is in its range, ends included; `null` leaves an end open, and one number asks for that "
+     "value.",
+     .form = "a formula, or `{COLUMN: [low, high], ...}`"},
+    {TR_KEY(select_settings, elements), TR_TAKES_FLAG,
+     "Keep a mesh a mesh, with the elements whose corners are all kept.", .fallback = "false"},
     {TR_KEY(select_settings, sphere), TR_TAKES_RECORDS,
      "Keep the points in this sphere, which reaches across the edges of a periodic box.", .most = 1,
      TR_MEMBERS(select_sphere, sphere_members)},
@@ -285,10 +356,9 @@ static const tr_parameter parameters[] = {
 
 const tr_op tr_select_op = {
     .name = "select",
-    .summary =
-        "Keeps the rows that lie in a box or a sphere and whose columns are in given ranges.",
-    .output = "points, in their order and with all their columns.",
-    .details = "Comparisons are exact, for 64-bit integers too. NaN is in no range.",
+    .summary = "Keeps the rows that lie in a box or a sphere, or that meet a condition.",
+    .output = "points, in their order and with all their columns; with `elements`, a mesh.",
+    .details = "Comparisons with ranges are exact, for 64-bit integers too. NaN is in no range.",
     .ports = ports,
     .parameters = parameters,
     .settings_size = sizeof(select_settings),
