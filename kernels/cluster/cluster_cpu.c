@@ -138,6 +138,45 @@ static void queue_share(share *mine, int64_t first, int64_t end, tr_stretch *str
     }
 }
 
+// Returns how many rows were in the box.
+static int64_t key_share(share *mine, int64_t first, int64_t end) {
+    const tr_cluster_job *job = mine->job;
+    const tr_key_box box = job->box;
+    const int words = tr_keyed_row_words(job->summand_count);
+    uint64_t *const start = job->keyed + first * words, *next = start;
+    for (; first < end; first += BLOCK) {
+        row_block block;
+        uint64_t keys[BLOCK];
+        load(&block, job, first, end, NULL);
+        settle(&block, job);
+        find_offsets(&block, job->lattice);
+        for (int i = 0; i < block.count; i++) {
+            const bool holds =
+                tr_key_box_holds(&box, block.cell[0][i], block.cell[1][i], block.cell[2][i]);
+            uint64_t key = 0;
+            for (int axis = 2; axis >= 0; axis--)
+                key = key << box.bits[axis] |
+                      (uint32_t)tr_double_bits(block.cell[axis][i] - box.low[axis] + TR_ROUNDER);
+            keys[i] = holds ? key : UINT64_MAX;
+        }
+        for (int i = 0; i < block.count; i++) {
+            if (keys[i] == UINT64_MAX) {
+                list_stray(mine, &block, i, (uint32_t)(first + i));
+                continue;
+            }
+            tr_keyed_row *row = (tr_keyed_row *)next;
+            *row = (tr_keyed_row){
+                keys[i], {block.offset[0][i], block.offset[1][i], block.offset[2][i]}, 0};
+            for (int k = 0; k < job->summand_count; k++) {
+                row->values[k] = tr_summand_load(job->summands[k], job->columns[k], first + i);
+                mine->mishaps[TR_BAD_WEIGHT] += tr_is_bad_weight(job->summands[k], row->values[k]);
+            }
+            next += words;
+        }
+    }
+    return (next - start) / words;
+}
+
 static void tally_window(const tr_cluster_job *job) {
     const int threads = job->threads;
     const tr_row_queue *queue = &job->queue;
@@ -147,7 +186,9 @@ static void tally_window(const tr_cluster_job *job) {
                       end = job->rows * (thread + 1) / threads;
         share mine = {job, .listed = first};
         mine.is_quick = prepare_quick_axes(job, mine.axes);
-        if (queue->rows)
+        if (job->keyed)
+            job->keyed_counts[thread] = key_share(&mine, first, end);
+        else if (queue->rows)
             queue_share(&mine, first, end,
                         queue->stretches + queue->stretch_count +
                             thread * tr_cluster_stretches(job));

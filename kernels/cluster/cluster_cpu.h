@@ -24,6 +24,32 @@ typedef struct {
     int bucket_shift; // takes a place to its bucket
 } tr_row_queue;
 
+// A box of cells, 2^bits along each axis, whose places are the keys that rows are sorted by.
+typedef struct {
+    double low[3];
+    int bits[3];
+} tr_key_box;
+
+enum { TR_MOST_KEY_AXIS_BITS = 31 };
+
+static inline bool tr_key_box_holds(const tr_key_box *box, double x, double y, double z) {
+    const double places[3] = {x - box->low[0], y - box->low[1], z - box->low[2]};
+    bool holds = tr_cell_is_usable(x, y, z);
+    for (int axis = 0; axis < 3; axis++)
+        holds &= (places[axis] >= 0) & (places[axis] < (double)(1L << box->bits[axis]));
+    return holds;
+}
+
+typedef struct {
+    uint64_t key;
+    int32_t offsets[3], padding;
+    double values[]; // one for each summand
+} tr_keyed_row;
+
+static inline int tr_keyed_row_words(int summands) {
+    return (int)(sizeof(tr_keyed_row) / sizeof(uint64_t)) + summands;
+}
+
 typedef struct {
     const tr_lattice *lattice;
     const tr_guides *limits; // NULL if no point moves
@@ -41,8 +67,14 @@ typedef struct {
     int64_t tally_bytes;
     tr_row_queue queue; // has no rows unless the window is packed; the batch goes at its end
 
-    // The strays. A shard's rows are split into buckets by hash, so
-    // that it works on one stretch of memory at a time.
+    // Instead of a window, rows may be keyed for sorting. Each thread's follow one another from the
+    // start of its share.
+    uint64_t *keyed;
+    tr_key_box box;
+    int64_t *keyed_counts; // for each thread
+
+    // The strays. A shard's rows are split into buckets by hash, so that it works on one stretch of
+    // memory at a time.
     int buckets_per_shard;
     int64_t *starts;
     uint32_t *sorted, *unsorted;
@@ -91,6 +123,13 @@ typedef struct {
                     double *distances);
 } tr_shard_kernels;
 
+typedef struct {
+    // Makes a cell of each run of keyed rows that share a key, and returns how many.
+    int64_t (*reduce)(const tr_key_box *box, const uint64_t *rows, int64_t count, int summands,
+                      tr_cell *cells, int threads);
+} tr_row_kernels;
+
 TR_SIMD_DECLARE(tr_cluster_kernels);
+TR_SIMD_DECLARE(tr_row_kernels);
 TR_SIMD_DECLARE(tr_queue_kernels);
 TR_SIMD_DECLARE(tr_shard_kernels);

@@ -80,7 +80,7 @@ tr_status tr_sorter_reserve(tr_sorter *sorter, int64_t *count, uint64_t **record
     }
     *count = TR_MIN(*count, most - sorter->count);
     if (sorter->count + *count > sorter->capacity) {
-        const int64_t capacity = TR_MIN(GROWTH * (sorter->count + *count), most);
+        const int64_t capacity = TR_MIN(GROWTH * sorter->count + *count, most);
         uint64_t *larger; // whose pages are not resident until they are written
         TR_TRY(TR_ALLOCATE(runs->arena, larger, capacity * runs->form.words, runs->stage->error));
         if (sorter->count > 0)

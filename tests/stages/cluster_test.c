@@ -98,11 +98,58 @@ TEST_ON_DEVICES(labels_are_not_averaged_but_go_with_the_nearest_row) {
     save("in.h5", "position", TR_FLOAT64, 3, 2, (double[]){0.1, 0, 0.2, 0, 0.6, 0});
     save("in.h5", "label", TR_INT32, 3, 0, (int32_t[]){7, 8, 9});
     const char *source = format("%s, columns: [label]", from_file);
-    REQUIRE_NEAR(cluster("", source, "cell_size: 1").position.values[0], 0.3, 1e-9);
+    const clusters means = cluster("", source, "cell_size: 1");
+    REQUIRE_NEAR(means.position.values[0], 0.3, 1e-9);
+    REQUIRE_TEXT(means.run.err, "left out 'label'");
     REQUIRE(!has_object("out.h5", "c/label"));
     REQUIRE_EQUAL(cluster("", source, "cell_size: 1, keep: nearest").position.values[0], 0.2);
     const array label = load("out.h5", "c/label");
     REQUIRE(label.type == TR_INT32 && label.values[0] == 8);
+}
+
+TEST_ON_DEVICES(colours_are_averaged_in_their_type_and_normals_keep_their_length) {
+    save("in.h5", "position", TR_FLOAT64, 2, 2, (double[]){0.1, 0.1, 0.7, 0.7});
+    save("in.h5", "color", TR_UINT8, 2, 3, (uint8_t[]){255, 0, 9, 145, 200, 12});
+    save("in.h5", "intensity", TR_UINT16, 2, 0, (uint16_t[]){800, 1000});
+    save("in.h5", "normal", TR_FLOAT32, 2, 3, (float[]){1, 0, 0, 0, 0, 1});
+    save("in.h5", "classification", TR_FLOAT32, 2, 0, (float[]){2, 6});
+    const clusters found = cluster("", format("%s, columns: all", from_file), "cell_size: 1");
+    const array color = load("out.h5", "c/color"), normal = load("out.h5", "c/normal");
+    REQUIRE(color.type == TR_UINT8 && memcmp(color.raw, (uint8_t[]){200, 100, 11}, 3) == 0);
+    REQUIRE_EQUAL(load("out.h5", "c/intensity").values[0], 900);
+    REQUIRE_NEAR(normal.values[0], sqrt(0.5), 1e-15);
+    REQUIRE_NEAR(normal.values[2], sqrt(0.5), 1e-15);
+    REQUIRE_TEXT(found.run.err, "left out 'classification'");
+}
+
+TEST_ON_DEVICES(a_stage_that_weighs_by_mean_masses_warns) {
+    save("in.h5", "position", TR_FLOAT64, 3, 2, (double[]){0.1, 0.1, 0.7, 0.7, 3, 3});
+    save("in.h5", "mass", TR_FLOAT64, 3, 0, (double[]){1, 3, 5});
+    const outcome result = RUN("",
+                               "p: {%s, columns: all}\nc: {op: cluster, points: p, cell_size: 1}\n"
+                               "d: {op: deposit, points: c, resolution: 4}",
+                               from_file);
+    REQUIRE_TEXT(result.err, "columns: {mass: sum(mass)}");
+}
+
+TEST_ON_DEVICES(precision_follows_points_that_fill_little_of_a_cell) {
+    const char *const points = "[[0.2, 0.5, 100.25], [0.8, 0.5, 102.82], [1.5, 0.5, -0.001]]";
+    clusters found = cluster_list(points, "cell_size: [1, 1, 1e12]");
+    REQUIRE(found.cell.values[2] == -1 && found.cell.values[5] == 0);
+    REQUIRE_NEAR(found.position.values[2], -0.001, 2e-7);
+    REQUIRE_NEAR(found.position.values[5], 101.535, 2e-7);
+    found = cluster_list(points, "cell_size: 1e9, origin: -3.5e9");
+    REQUIRE(found.count.values[0] == 3 && found.cell.values[0] == 3 && found.cell.values[2] == 3);
+    REQUIRE_NEAR(found.position.values[0], 2.5 / 3, 2e-9);
+    REQUIRE_EQUAL(found.position.values[1], 0.5);
+    REQUIRE_NEAR(found.position.values[2], 203.069 / 3, 2e-7);
+}
+
+TEST_ON_DEVICES(two_cell_sizes_leave_the_third_axis_undivided) {
+    const clusters found =
+        cluster_list("[[0.2, 0.5, -70], [0.8, 0.5, 900], [1.5, 0.5, 3]]", "cell_size: [1, 1]");
+    REQUIRE(found.count.rows == 2 && found.count.values[0] == 2 && found.cell.values[2] == 0);
+    REQUIRE_NEAR(found.position.values[2], 415, 1e-6);
 }
 
 TEST_ON_DEVICES(a_tie_for_nearest_goes_to_the_lowest_position) {

@@ -7,7 +7,7 @@ enum {
     BATCHES_IN_FLIGHT = 3, // one being read, one waiting and one in use
     MARGIN_DIVISOR = 8,
     MOST_BATCH_ROWS = 1 << 24, // keeps launches short, and row numbers well inside 32 bits
-    RESULT_BATCH_BYTES = 8 << 20,
+    RESULT_BATCH_BYTES = 32 << 20,
     LEAST_HOST_ALLOWANCE = 64 << 10,
 };
 
@@ -141,7 +141,7 @@ static tr_status size_batches(tr_node *producer, const bytes_by_device *share) {
     }
     int64_t rows = stage->behaviour->read ? TR_MIN(most, preferred_rows(producer, &cost)) : most;
     if (stage->needs.spills && !stage->behaviour->read)
-        rows = TR_MIN(rows, tr_divide_up(RESULT_BATCH_BYTES, tr_layout_row_bytes(&stage->output)));
+        rows = TR_MIN(rows / 2 + 1, tr_divide_up(RESULT_BATCH_BYTES, tr_layout_row_bytes(&stage->output)));
     if (stage->needs.row_multiple > 0 && rows > stage->needs.row_multiple)
         rows -= rows % stage->needs.row_multiple;
     if (stage->output.most_rows != TR_UNKNOWN_ROWS)

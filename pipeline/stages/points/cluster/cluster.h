@@ -1,7 +1,10 @@
-// What the parts of the cluster stage share. cluster.c orders the passes, on_cpu.c and on_opencl.c
-// take the batches, and the others work on the cells between passes.
+// The state of the cluster stage: voxel downsampling, with the move step of Schiffner et al.
+// (2014). cluster_op.c orders the passes, on_cpu.c and on_opencl.c take the batches, and the other
+// files work on the cells between passes.
 #pragma once
 
+#include "host/core/meaning.h"
+#include "host/core/scratch.h"
 #include "kernels/cluster/cluster_cpu.h"
 #include "kernels/cluster/device_table.h"
 #include "pipeline/op.h"
@@ -19,8 +22,16 @@ typedef struct {
     const tr_value *projection;
 } tr_cluster_settings;
 
-// The passes, in order. Only TR_TALLYING is always made.
-typedef enum { TR_BOUNDING, TR_TALLYING, TR_MOVING, TR_CHOOSING, TR_CLUSTERED } tr_cluster_phase;
+// The passes, in order. Only TR_TALLYING is always made. TR_SORTING stands for the two before it
+// when the cells do not fit in memory.
+typedef enum {
+    TR_BOUNDING,
+    TR_TALLYING,
+    TR_MOVING,
+    TR_CHOOSING,
+    TR_SORTING,
+    TR_CLUSTERED
+} tr_cluster_phase;
 
 // A window whose rows are queued.
 typedef struct {
@@ -36,6 +47,7 @@ typedef struct {
 // This and tr_cluster_on_opencl last for one pass, and start zeroed.
 typedef struct {
     int windows_opened;
+    bool has_outgrown; // a packed window, so that no other is tried
     tr_window window;
     tr_buffer *tallies; // of a dense window
     tr_packed_window packed;
@@ -60,95 +72,62 @@ typedef struct {
     tr_buffer *least;
 } tr_cluster_on_opencl;
 
+// See spill.h.
+typedef struct {
+    struct tr_sorter *cells, *rows; // each is NULL until it is needed
+    tr_arena *rows_arena;
+    tr_key_box box;
+    int64_t cell_count, row_count;
+    int64_t recent_misses; // rows of the last batch that were outside the box
+} tr_cluster_spill;
+
+// See external.h.
+typedef struct {
+    tr_arena *arena;
+    struct tr_sorter *sorter;
+} tr_external_rows;
+
 typedef struct {
     const tr_layout *input;
-    tr_lattice lattice;
-    int axes; // of the cells, which a projection makes 3
+    tr_lattice planned, lattice; // the second is fitted to the frame
+    int64_t cell_shift[3];       // from its cells to those that the user asked for
+    int axes;                    // of the cells, which a projection makes 3
     int summand_count;
     tr_summand *summands; // the weight, if there is one, comes first
     int *summand_columns;
+    bool has_normal;
+    tr_component normal[3]; // in the output
     int64_t dropped[TR_MISHAPS], empty_frames;
 
     tr_arena *frame_arena;
     tr_cluster_phase phase;
     tr_bounds bounds;
+    bool is_refined;    // see tr_lattice_refine
+    double constant[3]; // the coordinate that all the points share, or NaN
+    int64_t fullest;
     tr_guides limits, means; // each has no rows until its pass
-    tr_batch *result;
+    tr_scratch_file *densities;
+    tr_batch *result; // of `keep: nearest`, until it is emitted
     double *least_distances;
 
     tr_arena *pass_arena;
     tr_cell_table table;
-    int64_t mishaps[TR_MISHAPS], rows_since_carry;
+    int64_t mishaps[TR_MISHAPS], rows_tallied, rows_since_carry;
+    tr_cluster_spill spill;
+    tr_external_rows external;
     tr_cluster_on_cpu cpu;
     tr_cluster_on_opencl opencl;
 } tr_cluster;
 
-// lattice.c: from the settings, and then from the bounding box if tr_lattice_needs_bounds.
-tr_status tr_lattice_plan(tr_stage *stage);
-bool tr_lattice_needs_bounds(const tr_stage *stage);
-tr_status tr_lattice_fit(tr_stage *stage);
-
-// The cells from `low` to `high`, or no window if they are more than `most`.
-tr_window tr_window_between(const double low[3], const double high[3], int64_t most);
-
-// The same for a box of cells and a margin, which is a share of each side.
-tr_window tr_window_around(const tr_lattice *lattice, tr_bounds cells, double margin, int64_t most);
-
-// window.c: where the CPU tallies most rows.
-tr_status tr_window_follow(tr_stage *stage, tr_cluster_job *job); // and puts it in the job
-tr_status tr_window_close(tr_stage *stage);                       // moves its tallies to the table
-// Lists the window's cells together with the table's, without moving them there.
-tr_status tr_window_list(tr_stage *stage, tr_cell_list *list);
-// Adds to the table a tally for each place.
-tr_status tr_window_merge(tr_stage *stage, const tr_window *window, const void *tallies);
-
-// packed.c
-int64_t tr_packed_most_volume(const tr_stage *stage, int64_t rows);
-tr_status tr_packed_open(tr_stage *stage, tr_window window);
-bool tr_packed_is_outgrown(const tr_stage *stage);
-tr_status tr_packed_admit(tr_stage *stage, tr_cluster_job *job); // makes room for it in the queue
-tr_status tr_packed_close(tr_stage *stage);
-tr_status tr_packed_list(tr_stage *stage, tr_cell_list *list);
-
-// device_window.c: where OpenCL tallies most rows. Unless `*is_done`, the rest are those that
-// `is_added` does not flag.
-tr_status tr_device_window_tally(tr_stage *stage, tr_program *program, const tr_batch *batch,
-                                 bool *is_done);
-tr_status tr_device_window_close(tr_stage *stage);
-
-// on_cpu.c and on_opencl.c
-typedef struct {
-    tr_footprint (*footprint)(const tr_cluster *cluster);
-    tr_status (*tally)(tr_stage *stage, const tr_batch *batch);
-    tr_status (*flush)(tr_stage *stage); // moves all tallies to the host's table
-    tr_status (*choose)(tr_stage *stage, const tr_batch *batch);
-} tr_cluster_method;
-
-extern const tr_cluster_method tr_cluster_cpu_method, tr_cluster_opencl_method;
-
-// guides.c
-tr_status tr_guides_of_limits(tr_stage *stage, const tr_cell_list *cells, tr_guides *guides);
-tr_status tr_guides_of_means(tr_stage *stage, const tr_cell_list *cells, tr_guides *guides);
-
-// result.c: the output's columns, and all their values but those of the nearest rows.
-enum { TR_CLUSTER_COUNT = 1, TR_CLUSTER_CELL, TR_CLUSTER_WEIGHT };
-
-// The first output column, after the position, that comes from the input.
-static inline int tr_cluster_first_carried(const tr_cluster_settings *settings) {
-    return TR_CLUSTER_WEIGHT + (settings->weight != NULL);
+// A cell takes its own bytes, and up to four slots.
+static inline int64_t tr_cluster_most_in_table(const tr_stage *stage) {
+    const tr_cluster *cluster = stage->state;
+    return TR_MIN(stage->host_allowance / 2 /
+                      (cluster->table.cell_bytes + 4 * (int64_t)sizeof(tr_slot)),
+                  1 << 30);
 }
 
-tr_status tr_cluster_plan_result(tr_stage *stage);
-tr_status tr_cluster_emit(tr_stage *stage, const tr_cell_list *cells);
-
-// nearest.c
-typedef struct {
-    const tr_table *rows;  // with the input's columns
-    const uint32_t *cells; // counted from `first_cell`; a number past the last cell means none
-    int64_t first_cell;
-    const double *distances;
-} tr_contenders;
-
-tr_status tr_nearest_begin(tr_stage *stage);
-tr_status tr_nearest_consider(tr_stage *stage, tr_contenders contenders);
-tr_status tr_nearest_finish(tr_stage *stage);
+static inline int64_t tr_cluster_expected_rows(const tr_stage *stage, const tr_cluster_job *job) {
+    const tr_cluster *cluster = stage->state;
+    return TR_MAX(cluster->input->most_rows / stage->members, cluster->rows_tallied + job->rows);
+}

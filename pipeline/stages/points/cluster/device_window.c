@@ -1,7 +1,8 @@
-// A tally for each cell of a small box, on an OpenCL device. The box is a guess from one batch, and
-// a poor one costs only time.
+#include "pipeline/stages/points/cluster/device_window.h"
+
 #include "pipeline/spatial/bounds.h"
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/voxel_grid.h"
+#include "pipeline/stages/points/cluster/window.h"
 
 enum { LARGEST_VOLUME = 1 << 22, ROWS_PER_PLACE = 2 };
 

@@ -1,5 +1,6 @@
-// What a pass needs to know about the cells that the pass before it found.
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/guides.h"
+
+#include "pipeline/stages/points/cluster/voxel_grid.h"
 
 enum { PLACES_PER_GUIDE = 512, SMALL_WINDOW = 1 << 20 };
 
@@ -59,8 +60,13 @@ tr_status tr_guides_of_means(tr_stage *stage, const tr_cell_list *cells, tr_guid
     return TR_OK;
 }
 
+double tr_cell_density(const tr_cluster_settings *settings, const tr_cell *cell) {
+    return settings->weight ? tr_sum_divide(TR_SUMS_OF(&cell->tally), 1)
+                            : (double)cell->tally.count;
+}
+
 // Points only ever leave the denser of two cells.
-static double limit_of(const tr_cluster_settings *settings, double own, double neighbour) {
+double tr_move_limit(const tr_cluster_settings *settings, double own, double neighbour) {
     if (own <= neighbour)
         return INFINITY;
     const double share = neighbour / (own + neighbour);
@@ -79,8 +85,9 @@ static void link_along(const tr_cluster_settings *settings, tr_guides *guides,
             upper++;
         if (order != 0)
             continue;
-        guides->rows[i].limits[axis][1] = limit_of(settings, densities[i], densities[upper]);
-        guides->rows[upper].limits[axis][0] = limit_of(settings, densities[upper], densities[i]);
+        guides->rows[i].limits[axis][1] = tr_move_limit(settings, densities[i], densities[upper]);
+        guides->rows[upper].limits[axis][0] =
+            tr_move_limit(settings, densities[upper], densities[i]);
     }
 }
 
@@ -112,11 +119,8 @@ tr_status tr_guides_of_limits(tr_stage *stage, const tr_cell_list *cells, tr_gui
 #pragma omp parallel num_threads(cells->threads)
     {
 #pragma omp for
-        for (int64_t i = 0; i < cells->count; i++) {
-            const tr_tally *tally = &TR_CELL_AT(cells, i)->tally;
-            densities[i] =
-                settings->weight ? tr_sum_divide(TR_SUMS_OF(tally), 1) : (double)tally->count;
-        }
+        for (int64_t i = 0; i < cells->count; i++)
+            densities[i] = tr_cell_density(settings, TR_CELL_AT(cells, i));
 #pragma omp for
         for (int axis = 0; axis < 3; axis++)
             link_along(settings, guides, densities, axis);

@@ -1,5 +1,6 @@
-// `keep: nearest`. The result holds the best row so far of each cell, until a better one comes.
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/nearest.h"
+
+#include "pipeline/stages/points/cluster/result.h"
 
 enum { FEWEST_PARALLEL_ROWS = 1 << 12 };
 
@@ -25,10 +26,12 @@ static tr_status map_carried(tr_stage *stage, carried_columns *carried) {
     return TR_OK;
 }
 
-tr_status tr_nearest_begin(tr_stage *stage) {
+tr_status tr_nearest_begin(tr_stage *stage, tr_arena *arena, const tr_cell_list *cells) {
     tr_cluster *cluster = stage->state;
-    const int64_t count = cluster->result->rows;
-    TR_TRY(TR_ALLOCATE(cluster->frame_arena, cluster->least_distances, count, stage->error));
+    const int64_t count = cells->count;
+    TR_TRY(tr_batch_create(&stage->context, arena, &stage->output, count, true, &cluster->result));
+    TR_TRY(tr_cluster_fill(stage, cluster->result, 0, cells, 0, count));
+    TR_TRY(TR_ALLOCATE(arena, cluster->least_distances, count, stage->error));
     for (int64_t i = 0; i < count; i++)
         cluster->least_distances[i] = INFINITY;
     return TR_OK;
@@ -86,7 +89,7 @@ tr_status tr_nearest_consider(tr_stage *stage, tr_contenders contenders) {
 }
 
 // The other members' best rows are contenders like any others.
-static tr_status merge_with_team(tr_stage *stage) {
+tr_status tr_nearest_merge(tr_stage *stage) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_cluster *cluster = stage->state;
     const int64_t count = cluster->result->rows;
@@ -115,13 +118,13 @@ static tr_status merge_with_team(tr_stage *stage) {
     return TR_OK;
 }
 
-tr_status tr_nearest_finish(tr_stage *stage) {
+tr_status tr_nearest_emit(tr_stage *stage) {
     const tr_cluster *cluster = stage->state;
-    if (stage->members > 1)
-        TR_TRY(merge_with_team(stage));
+    tr_batch *batch;
     for (int64_t i = 0; i < cluster->result->rows; i++)
         if (isinf(cluster->least_distances[i]))
             return TR_FAIL(stage->error, TR_FAILED,
                            "the points changed between two passes; is their file being written?");
-    return TR_OK;
+    TR_TRY(tr_stage_emit(stage, cluster->result->rows, &batch));
+    return tr_batch_carry(&stage->context, batch, cluster->result, NULL);
 }

@@ -1,7 +1,10 @@
 // Batches on an OpenCL device. Its table and its guides stay within the stage's allowance: a full
 // table is emptied into the host's, and guides that do not fit are taken a tile at a time.
 #include "host/device/primitives.h"
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/device_window.h"
+#include "pipeline/stages/points/cluster/method.h"
+#include "pipeline/stages/points/cluster/nearest.h"
+#include "pipeline/stages/points/cluster/spill.h"
 
 extern const tr_source tr_cluster_source;
 
@@ -74,7 +77,7 @@ static tr_status empty_table(tr_stage *stage) {
     for (int64_t first = 0; first < cl->cell_count; first += step) {
         const int64_t count = TR_MIN(step, cl->cell_count - first);
         TR_TRY(tr_buffer_read(&stage->context, cl->cells, first * bytes, count * bytes, cells));
-        TR_TRY(tr_cell_table_merge(&cluster->table, cells, count));
+        TR_TRY(tr_cells_add(stage, cells, count));
         TR_TRY(tr_stage_poll(stage));
     }
     tr_arena_drop(cluster->pass_arena, cl->slots);

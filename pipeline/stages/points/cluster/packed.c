@@ -1,14 +1,20 @@
-// A window that is too large for a tally in each place. Its rows are queued, and it has tallies
-// only for the places that they fall in.
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/packed.h"
+
+#include "pipeline/stages/points/cluster/spill.h"
 
 // Emptying the queue goes through every cell and every place, so it waits for this much work.
 enum { ROWS_PER_CELL = 4, PLACES_PER_ROW = 32, FEWEST_ROWS = 1 << 18 };
 
 enum { ROOMY_ROWS = 1 << 23, UNPACKED_AT_ONCE = 1 << 15 };
 
+// The cells so far and the next, which may have one more for each queued row, take half the memory.
+static int64_t most_cells(const tr_stage *stage) {
+    return stage->host_allowance / 6 / (int64_t)sizeof(tr_packed_cell);
+}
+
 static int64_t most_queued_rows(const tr_stage *stage) {
-    return stage->batch_rows + stage->allowance / (int64_t)sizeof(tr_packed_row);
+    return stage->batch_rows +
+           TR_MIN(stage->allowance / (int64_t)sizeof(tr_packed_row), most_cells(stage));
 }
 
 static const tr_packed_cells *cells_of(const tr_packed_window *packed) {
@@ -27,7 +33,7 @@ int64_t tr_packed_most_volume(const tr_stage *stage, int64_t rows) {
 
 bool tr_packed_is_outgrown(const tr_stage *stage) {
     const tr_cluster *cluster = stage->state;
-    return count_of(&cluster->cpu.packed) > 2 * most_queued_rows(stage);
+    return count_of(&cluster->cpu.packed) > most_cells(stage);
 }
 
 tr_status tr_packed_open(tr_stage *stage, tr_window window) {
@@ -117,7 +123,7 @@ tr_status tr_packed_close(tr_stage *stage) {
 #pragma omp parallel for num_threads(stage->context.threads) if (count > 1024)
         for (int64_t i = 0; i < count; i++)
             tr_packed_unpack(&cluster->cpu.window, &cells[first + i], &unpacked[i]);
-        TR_TRY(tr_cell_table_merge(&cluster->table, unpacked, count));
+        TR_TRY(tr_cells_add(stage, unpacked, count));
         TR_TRY(tr_stage_poll(stage));
     }
     tr_arena_drop(cluster->pass_arena, cells);

@@ -1,5 +1,4 @@
-// The output: which columns it has, what must be summed for them, and their values.
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/result.h"
 
 static tr_status add_summands(tr_stage *stage, int column, tr_summand flags) {
     tr_cluster *cluster = stage->state;
@@ -30,9 +29,52 @@ static tr_status add_weight(tr_stage *stage, const char *weight) {
                         (tr_summand){.is_weight = 1, .is_complement = is_complement});
 }
 
+static tr_status carry_columns(tr_stage *stage) {
+    const tr_layout *input = ((const tr_cluster *)stage->state)->input;
+    for (int i = 1; i < input->column_count; i++)
+        if (tr_layout_find(&stage->output, input->columns[i].name) < 0)
+            TR_TRY(tr_layout_put(&stage->output, input->columns[i], stage->error));
+    stage->output.mass_is_mean = input->mass_is_mean;
+    return TR_OK;
+}
+
+// Means of floats are float64. Colours, intensities and the like keep their type and so their
+// scale, unless it has 64 bits.
+static tr_status plan_means(tr_stage *stage, bool of_floats) {
+    const tr_layout *input = ((const tr_cluster *)stage->state)->input;
+    for (int i = 1; i < input->column_count; i++) {
+        tr_column column = input->columns[i];
+        if (tr_type_is_float(column.type) != of_floats ||
+            tr_meaning_of(input, i) == TR_MEANS_LABEL ||
+            tr_layout_find(&stage->output, column.name) >= 0)
+            continue;
+        if (of_floats || tr_type_size(column.type) == 8)
+            column.type = TR_FLOAT64;
+        TR_TRY(add_summands(stage, i, (tr_summand){0}));
+        TR_TRY(tr_layout_put(&stage->output, column, stage->error));
+    }
+    return TR_OK;
+}
+
+static tr_status warn_of_labels(tr_stage *stage) {
+    TR_SCOPED tr_arena scratch = {0};
+    const tr_layout *input = ((const tr_cluster *)stage->state)->input;
+    const char *names = "";
+    int count = 0;
+    for (int i = 1; i < input->column_count; i++)
+        if (tr_layout_find(&stage->output, input->columns[i].name) < 0)
+            TR_TRY(tr_arena_format(&scratch, &names, stage->error, "%s%s'%s'", names,
+                                   count++ ? ", " : "", input->columns[i].name));
+    if (count > 0)
+        tr_say(stage->warnings,
+               "left out %s, since labels cannot be averaged; 'keep: nearest' carries every column",
+               names);
+    return TR_OK;
+}
+
 tr_status tr_cluster_plan_result(tr_stage *stage) {
     const tr_cluster_settings *settings = stage->settings;
-    const tr_cluster *cluster = stage->state;
+    tr_cluster *cluster = stage->state;
     const tr_layout *input = cluster->input;
     const bool keeps_rows = settings->keep == TR_KEEP_NEAREST;
     tr_layout *output = &stage->output;
@@ -50,69 +92,132 @@ tr_status tr_cluster_plan_result(tr_stage *stage) {
         TR_TRY(
             tr_layout_put(output, (tr_column){"total_weight", TR_FLOAT64, 1, false}, stage->error));
     }
-    for (int i = 1; i < input->column_count; i++) {
-        tr_column column = input->columns[i];
-        if (tr_layout_find(output, column.name) >= 0)
-            continue;
-        if (!keeps_rows && !tr_type_is_float(column.type)) {
-            tr_say(stage->remarks,
-                   "'%s' is left out, as integers are not averaged; 'keep: nearest' "
-                   "would carry it",
-                   column.name);
-            continue;
-        }
-        if (!keeps_rows) {
-            TR_TRY(add_summands(stage, i, (tr_summand){0}));
-            column.type = TR_FLOAT64;
-        }
-        TR_TRY(tr_layout_put(output, column, stage->error));
-    }
-    return TR_OK;
+    if (keeps_rows)
+        return carry_columns(stage);
+    TR_TRY(plan_means(stage, true));
+    TR_TRY(plan_means(stage, false));
+    output->mass_is_mean = tr_layout_find(output, "mass") >= 0;
+    cluster->has_normal = tr_find_normal(output, cluster->normal);
+    for (int axis = 0; axis < 3 && cluster->has_normal; axis++)
+        cluster->has_normal &= output->columns[cluster->normal[axis].column].type == TR_FLOAT64;
+    return warn_of_labels(stage);
 }
 
-static double centroid_of(const tr_lattice *lattice, const tr_cell *cell, int axis) {
+static double centroid_of(const tr_cluster *cluster, const tr_cell *cell, int axis) {
+    const tr_lattice *lattice = &cluster->lattice;
     const double fraction = tr_cell_mean_offset(cell, axis) / TR_OFFSET_UNIT;
+    if (!isnan(cluster->constant[axis]))
+        return cluster->constant[axis];
     if (lattice->is_projected)
         return lattice->box_low[axis] + fraction * lattice->box_size[axis];
     return lattice->origin[axis] + ((double)cell->index[axis] + fraction) * lattice->size[axis];
 }
 
-static void fill_row(const tr_stage *stage, const tr_cell *cell, int64_t row,
-                     void *const columns[TR_MOST_COLUMNS]) {
-    const tr_cluster_settings *settings = stage->settings;
+// A mean of whole numbers lies among them, so it fits their type.
+static void store_mean(tr_type type, void *column, int64_t index, double mean) {
+    const int size = tr_type_size(type);
+    const int64_t whole = type == TR_FLOAT64 ? 0 : llround(mean);
+    if (type == TR_FLOAT64)
+        ((double *)column)[index] = mean;
+    else if (size == 1)
+        ((uint8_t *)column)[index] = (uint8_t)whole;
+    else if (size == 2)
+        ((uint16_t *)column)[index] = (uint16_t)whole;
+    else
+        ((uint32_t *)column)[index] = (uint32_t)whole;
+}
+
+// Normals that cancel leave 0.
+static void normalise(const tr_stage *stage, int64_t row, void *const columns[TR_MOST_COLUMNS]) {
     const tr_cluster *cluster = stage->state;
-    const int dimensions = cluster->lattice.dimensions;
+    double *parts[3];
+    for (int axis = 0; axis < 3; axis++) {
+        const tr_component at = cluster->normal[axis];
+        parts[axis] = (double *)columns[at.column] + row * stage->output.columns[at.column].width +
+                      at.component;
+    }
+    const double length =
+        sqrt(*parts[0] * *parts[0] + *parts[1] * *parts[1] + *parts[2] * *parts[2]);
+    for (int axis = 0; axis < 3 && length > 0; axis++)
+        *parts[axis] /= length;
+}
+
+static void fill_means(const tr_stage *stage, const tr_cell *cell, int64_t row,
+                       void *const columns[TR_MOST_COLUMNS]) {
+    const tr_cluster_settings *settings = stage->settings;
     const tr_sum *sum = TR_SUMS_OF(&cell->tally);
-    ((int64_t *)columns[TR_CLUSTER_COUNT])[row] = cell->tally.count;
-    for (int axis = 0; axis < cluster->axes; axis++)
-        ((int64_t *)columns[TR_CLUSTER_CELL])[row * cluster->axes + axis] = cell->index[axis];
     if (settings->weight)
         ((double *)columns[TR_CLUSTER_WEIGHT])[row] = tr_sum_divide(sum++, 1);
     if (settings->keep == TR_KEEP_NEAREST)
         return;
-
-    for (int axis = 0; axis < dimensions; axis++)
-        ((double *)columns[TR_POSITION])[row * dimensions + axis] =
-            centroid_of(&cluster->lattice, cell, axis);
     for (int i = tr_cluster_first_carried(settings); i < stage->output.column_count; i++) {
-        const int width = stage->output.columns[i].width;
-        for (int k = 0; k < width; k++)
-            ((double *)columns[i])[row * width + k] = tr_sum_divide(sum++, cell->tally.count);
+        const tr_column *column = &stage->output.columns[i];
+        for (int k = 0; k < column->width; k++)
+            store_mean(column->type, columns[i], row * column->width + k,
+                       tr_sum_divide(sum++, cell->tally.count));
     }
+    if (((const tr_cluster *)stage->state)->has_normal)
+        normalise(stage, row, columns);
 }
 
-tr_status tr_cluster_emit(tr_stage *stage, const tr_cell_list *cells) {
+tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
+                          const tr_cell_list *cells, int64_t first, int64_t count) {
+    const tr_cluster_settings *settings = stage->settings;
     tr_cluster *cluster = stage->state;
+    const int axes = cluster->axes,
+              dimensions = settings->keep == TR_KEEP_NEAREST ? 0 : cluster->lattice.dimensions;
     void *columns[TR_MOST_COLUMNS];
-    int64_t fullest = 0;
-    TR_TRY(tr_stage_emit(stage, cells->count, &cluster->result));
-    TR_TRY(tr_batch_map_columns(&stage->context, cluster->result, columns));
+    int64_t fullest = cluster->fullest;
+    for (int i = 0; i < stage->output.column_count; i++)
+        TR_TRY(tr_buffer_map(&stage->context, batch->columns[i],
+                             first_row > 0 ? TR_READ_WRITE : TR_WRITE, &columns[i]));
+    int64_t *restrict counts = columns[TR_CLUSTER_COUNT], *restrict indices =
+                                                              columns[TR_CLUSTER_CELL];
+    double *restrict positions = columns[TR_POSITION];
 #pragma omp parallel for num_threads(cells->threads) reduction(max : fullest)
-    for (int64_t row = 0; row < cells->count; row++) {
-        const tr_cell *cell = TR_CELL_AT(cells, row);
-        fill_row(stage, cell, row, columns);
+    for (int64_t i = 0; i < count; i++) {
+        const tr_cell *cell = TR_CELL_AT(cells, first + i);
+        const int64_t row = first_row + i;
+        counts[row] = cell->tally.count;
         fullest = TR_MAX(fullest, cell->tally.count);
+        for (int axis = 0; axis < axes; axis++)
+            indices[row * axes + axis] = cell->index[axis] + cluster->cell_shift[axis];
+        for (int axis = 0; axis < dimensions; axis++)
+            positions[row * dimensions + axis] = centroid_of(cluster, cell, axis);
+        if (cluster->summand_count > 0)
+            fill_means(stage, cell, row, columns);
     }
-    tr_stage_report(stage, "fullest", (double)fullest);
+    cluster->fullest = fullest;
+    return TR_OK;
+}
+
+tr_status tr_cluster_emit_list(tr_stage *stage, const tr_cell_list *cells) {
+    for (int64_t first = 0; first < cells->count; first += stage->result_rows) {
+        tr_batch *batch;
+        TR_TRY(tr_stage_emit(stage, TR_MIN(stage->result_rows, cells->count - first), &batch));
+        TR_TRY(tr_cluster_fill(stage, batch, 0, cells, first, batch->rows));
+    }
+    return TR_OK;
+}
+
+// The first batch is only as large as the first block, which is often the whole of a small result.
+tr_status tr_cluster_emit_stream(tr_stage *stage, tr_cell_stream *stream) {
+    tr_batch *batch = NULL;
+    int64_t filled = 0;
+    for (tr_cell_list cells = {.count = 1}; cells.count > 0;) {
+        TR_TRY(tr_cell_stream_next(stream, &cells));
+        for (int64_t first = 0, count; first < cells.count; first += count, filled += count) {
+            if (!batch || filled == batch->rows) {
+                TR_TRY(tr_stage_emit(
+                    stage, batch ? stage->result_rows : TR_MIN(stage->result_rows, cells.count),
+                    &batch));
+                filled = 0;
+            }
+            count = TR_MIN(cells.count - first, batch->rows - filled);
+            TR_TRY(tr_cluster_fill(stage, batch, filled, &cells, first, count));
+        }
+    }
+    if (batch)
+        tr_batch_trim(batch, filled);
     return TR_OK;
 }

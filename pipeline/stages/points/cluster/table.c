@@ -3,24 +3,29 @@
 #include "host/core/numbers.h"
 
 #define MOST_CELLS ((int64_t)1 << 31)
-#define PAGE_BYTES (4 * TR_MIB)
-#define CARRY_UNIT ((int64_t)1 << 62)
+#define PAGE_BYTES (2 * TR_MIB)
 
 enum { MERGED_AT_ONCE = 1 << 14, FEWEST_PARALLEL_CELLS = 1 << 12 };
 
-tr_status tr_cell_table_create(tr_arena *arena, int summands, int threads, tr_cell_table *table,
-                               tr_error *error) {
-    const int64_t cell_bytes = (int64_t)(sizeof(tr_cell) + (size_t)summands * sizeof(tr_sum));
-    *table = (tr_cell_table){arena, error, summands, threads, cell_bytes, NULL};
-    TR_TRY(TR_ALLOCATE(arena, table->shards, threads, error));
-    for (int i = 0; i < threads; i++)
+tr_status tr_cell_table_clear(tr_cell_table *table) {
+    tr_arena_clear(table->arena);
+    TR_TRY(TR_ALLOCATE(table->arena, table->shards, table->shard_count, table->error));
+    for (int i = 0; i < table->shard_count; i++)
         table->shards[i] = (tr_shard){
-            .page_bits = tr_bit_length((uint64_t)(PAGE_BYTES / cell_bytes)),
-            .cell_bytes = cell_bytes,
+            .page_bits = tr_bit_length((uint64_t)(PAGE_BYTES / table->cell_bytes)),
+            .cell_bytes = table->cell_bytes,
             .low = {INT64_MAX, INT64_MAX, INT64_MAX},
             .high = {INT64_MIN, INT64_MIN, INT64_MIN},
         };
     return TR_OK;
+}
+
+tr_status tr_cell_table_create(tr_arena *arena, int summands, int threads, tr_cell_table *table,
+                               tr_error *error) {
+    const int64_t cell_bytes = (int64_t)(sizeof(tr_cell) + (size_t)summands * sizeof(tr_sum));
+    *table = (tr_cell_table){NULL, error, summands, threads, cell_bytes, NULL};
+    TR_TRY(tr_arena_nest(arena, &table->arena, error));
+    return tr_cell_table_clear(table);
 }
 
 static tr_status check_count(int64_t count, tr_error *error) {
@@ -71,8 +76,8 @@ tr_status tr_cell_table_reserve(tr_cell_table *table, const int64_t *more) {
 static void carry(tr_cell *cell) {
     for (int axis = 0; axis < 3; axis++) {
         int64_t *offset = &cell->tally.offsets[axis];
-        const int units = (*offset >= CARRY_UNIT / 2) - (*offset < -CARRY_UNIT / 2);
-        *offset -= units * CARRY_UNIT;
+        const int units = (*offset >= TR_CARRY_UNIT / 2) - (*offset < -TR_CARRY_UNIT / 2);
+        *offset -= units * TR_CARRY_UNIT;
         cell->carries[axis] = (int16_t)(cell->carries[axis] + units);
     }
 }
@@ -83,17 +88,9 @@ void tr_cell_table_carry(tr_cell_table *table) {
             carry(tr_shard_cell(&table->shards[i], number));
 }
 
-double tr_cell_mean_offset(const tr_cell *cell, int axis) {
-    const int64_t offset = cell->tally.offsets[axis];
-    if (cell->carries[axis] == 0)
-        return (double)offset / (double)cell->tally.count;
-    return (double)((__int128)cell->carries[axis] * CARRY_UNIT + offset) /
-           (double)cell->tally.count;
-}
-
-static void merge_cell(const tr_cell_table *table, tr_cell *cell, const tr_cell *other) {
+void tr_cell_merge(tr_cell *cell, const tr_cell *other, int summands) {
     carry(cell);
-    tr_tally_merge(&cell->tally, &other->tally, table->summands);
+    tr_tally_merge(&cell->tally, &other->tally, summands);
     for (int axis = 0; axis < 3; axis++)
         cell->carries[axis] = (int16_t)(cell->carries[axis] + other->carries[axis]);
     carry(cell);
@@ -116,9 +113,8 @@ static tr_status merge_some(tr_cell_table *table, const char *cells, int64_t cou
             if (tr_shard_of(hashes[i], shards) != shard)
                 continue;
             const tr_cell *other = (const tr_cell *)(cells + i * table->cell_bytes);
-            merge_cell(table,
-                       tr_shard_find(&table->shards[shard], tr_tag_of(hashes[i]), other->index),
-                       other);
+            tr_cell_merge(tr_shard_find(&table->shards[shard], tr_tag_of(hashes[i]), other->index),
+                          other, table->summands);
         }
     }
     return TR_OK;
@@ -141,16 +137,8 @@ static int64_t cells_before(const tr_cell_table *table, int shard) {
     return count;
 }
 
-tr_status tr_cell_table_pack(tr_cell_table *table, tr_arena *arena, void **cells, int64_t *count) {
-    char *next;
-    *count = cells_before(table, table->shard_count);
-    TR_TRY(TR_ALLOCATE(arena, next, *count * table->cell_bytes, table->error));
-    *cells = next;
-    for (int i = 0; i < table->shard_count; i++)
-        for (int64_t number = 0; number < table->shards[i].count; number++)
-            next =
-                mempcpy(next, tr_shard_cell(&table->shards[i], number), (size_t)table->cell_bytes);
-    return TR_OK;
+int64_t tr_cell_table_count(const tr_cell_table *table) {
+    return cells_before(table, table->shard_count);
 }
 
 // Sorts by as many axes from `*axis` up as fit one key, and moves `*axis` past them.
@@ -210,4 +198,21 @@ tr_status tr_cell_table_list(tr_cell_table *table, tr_cell_list *list) {
         TR_TRY(sort_by_axes(table, list, &spare, &axis));
     tr_arena_drop(table->arena, spare);
     return TR_OK;
+}
+
+tr_cell_list tr_cell_list_of_array(const void *cells, int64_t count, int64_t cell_bytes,
+                                   int threads) {
+    tr_cell_list list = {count,
+                         cells,
+                         cell_bytes,
+                         .low = {INT64_MAX, INT64_MAX, INT64_MAX},
+                         .high = {INT64_MIN, INT64_MIN, INT64_MIN},
+                         .threads = count >= FEWEST_PARALLEL_CELLS ? threads : 1};
+    for (int64_t i = 0; i < count; i++) {
+        for (int axis = 0; axis < 3; axis++) {
+            list.low[axis] = TR_MIN(list.low[axis], TR_CELL_AT(&list, i)->index[axis]);
+            list.high[axis] = TR_MAX(list.high[axis], TR_CELL_AT(&list, i)->index[axis]);
+        }
+    }
+    return list;
 }

@@ -1,22 +1,14 @@
-// The window of cells in which the CPU tallies most rows. It is a guess from a sample, and a poor
-// one costs only time. A small window is dense, and a large one packed.
-#include "pipeline/stages/points/cluster/cluster.h"
+#include "pipeline/stages/points/cluster/window.h"
+
+#include "pipeline/stages/points/cluster/packed.h"
+#include "pipeline/stages/points/cluster/sorted_rows.h"
+#include "pipeline/stages/points/cluster/spill.h"
+#include "pipeline/stages/points/cluster/voxel_grid.h"
 
 // A larger dense window misses the cache as a hash table does, and takes long to clear and to read.
 #define LARGEST_DENSE_BYTES (12 * TR_MIB)
 
 enum { SAMPLED_ROWS = 512, MOVED_AT_ONCE = 1 << 14 };
-
-static void sample_cell(const tr_cluster_job *job, int64_t row, double cell[3]) {
-    const tr_lattice *lattice = job->lattice;
-    double x[3], u;
-    tr_position_load(job->positions, lattice->is_single, lattice->dimensions, row, x);
-    if (lattice->is_projected)
-        tr_project(lattice->projection, (double[]){x[0], x[1], x[2]}, x);
-    for (int axis = 0; axis < 3; axis++)
-        cell[axis] = tr_cell_along(x[axis], lattice->origin[axis], lattice->size[axis],
-                                   lattice->count[axis], &u);
-}
 
 // Returns whether the window holds nearly all of the sample.
 static bool sample(const tr_cluster_job *job, tr_window window, tr_bounds *cells) {
@@ -24,7 +16,7 @@ static bool sample(const tr_cluster_job *job, tr_window window, tr_bounds *cells
     *cells = tr_bounds_empty();
     for (int64_t row = 0; row < job->rows; row += job->rows / SAMPLED_ROWS + 1, count++) {
         double cell[3];
-        sample_cell(job, row, cell);
+        tr_cell_of_row(job->lattice, job->positions, row, (double[3]){0}, (double[3]){0}, cell);
         tr_bounds_add_row(cells, cell, false, 3, 0);
         outside += isfinite(cell[0] + cell[1] + cell[2]) &&
                    tr_window_find(window, cell[0], cell[1], cell[2]) < 0;
@@ -51,17 +43,11 @@ static tr_status open_dense(tr_stage *stage, const tr_cluster_job *job, tr_windo
     return TR_OK;
 }
 
-static int64_t expected_rows(const tr_stage *stage, const tr_cluster_job *job) {
-    const tr_cluster *cluster = stage->state;
-    return TR_MAX(cluster->input->most_rows / stage->members,
-                  TR_MAX(job->rows, cluster->rows_since_carry));
-}
-
 // A stream that has left a window before is sorted in space, and does better with a wide one.
 static tr_status open_around(tr_stage *stage, const tr_cluster_job *job, tr_bounds cells) {
     tr_cluster_on_cpu *cpu = &((tr_cluster *)stage->state)->cpu;
     const bool wanders = cpu->windows_opened++ > 1;
-    const int64_t rows = expected_rows(stage, job);
+    const int64_t rows = tr_cluster_expected_rows(stage, job);
     const tr_window dense = tr_window_around(
         job->lattice, cells, 1.0 / 64, most_dense_volume(stage, job, wanders ? job->rows : rows));
     tr_window packed = {0};
@@ -76,24 +62,33 @@ static tr_status open_around(tr_stage *stage, const tr_cluster_job *job, tr_boun
 // No point moves out of the window of the cells that the first pass found.
 static tr_status open_for_moves(tr_stage *stage, const tr_cluster_job *job) {
     const tr_window window = job->limits->window;
-    const int64_t rows = expected_rows(stage, job);
+    const int64_t rows = tr_cluster_expected_rows(stage, job);
     if (window.volume <= most_dense_volume(stage, job, rows))
         return open_dense(stage, job, window);
     return window.volume <= tr_packed_most_volume(stage, rows) ? tr_packed_open(stage, window)
                                                                : TR_OK;
 }
 
-tr_status tr_window_follow(tr_stage *stage, tr_cluster_job *job) {
-    tr_cluster_on_cpu *cpu = &((tr_cluster *)stage->state)->cpu;
+tr_status tr_window_follow(tr_stage *stage, const tr_cluster_job *job) {
+    tr_cluster *cluster = stage->state;
+    tr_cluster_on_cpu *cpu = &cluster->cpu;
     tr_bounds cells;
-    if (tr_packed_is_outgrown(stage))
+    if (tr_packed_is_outgrown(stage)) {
         TR_TRY(tr_window_close(stage));
-    if (cpu->window.volume == 0 && job->limits && job->limits->window.volume > 0)
+        cpu->has_outgrown = true;
+    }
+    const bool takes_window = !cluster->spill.rows && !cpu->has_outgrown;
+    if (takes_window && cpu->window.volume == 0 && job->limits && job->limits->window.volume > 0)
         TR_TRY(open_for_moves(stage, job));
-    if (!sample(job, cpu->window, &cells)) {
+    if (!sample(job, cpu->window, &cells) && takes_window) {
         TR_TRY(tr_window_close(stage));
         TR_TRY(open_around(stage, job, cells));
     }
+    return cpu->window.volume == 0 ? tr_sorted_rows_follow(stage, job, cells) : TR_OK;
+}
+
+tr_status tr_window_admit(tr_stage *stage, tr_cluster_job *job) {
+    const tr_cluster_on_cpu *cpu = &((const tr_cluster *)stage->state)->cpu;
     job->window = cpu->window;
     if (cpu->tallies)
         return tr_buffer_map(&stage->context, cpu->tallies, TR_READ_WRITE, &job->tallies);
@@ -140,7 +135,7 @@ tr_status tr_window_merge(tr_stage *stage, const tr_window *window, const void *
             tr_window_index(window, place, ((tr_cell *)cell)->index);
             memcpy(cell + offsetof(tr_cell, tally), found, (size_t)bytes);
         }
-        TR_TRY(tr_cell_table_merge(&cluster->table, cells, count));
+        TR_TRY(tr_cells_add(stage, cells, count));
     }
     return TR_OK;
 }
@@ -183,6 +178,6 @@ tr_status tr_window_close(tr_stage *stage) {
     if (cpu->packed.rows)
         TR_TRY(tr_packed_close(stage));
     tr_arena_drop(cluster->pass_arena, cpu->tallies);
-    *cpu = (tr_cluster_on_cpu){cpu->windows_opened, .scratch = cpu->scratch};
+    *cpu = (tr_cluster_on_cpu){cpu->windows_opened, cpu->has_outgrown, .scratch = cpu->scratch};
     return TR_OK;
 }

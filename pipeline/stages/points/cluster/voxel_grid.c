@@ -1,11 +1,13 @@
-// Turning the settings into cells.
+#include "pipeline/stages/points/cluster/voxel_grid.h"
+
 #include "pipeline/render/camera.h"
-#include "pipeline/stages/points/cluster/cluster.h"
 
 static tr_status check_length(tr_stage *stage, const char *key, int count) {
     const tr_cluster *cluster = stage->state;
-    const bool is_of_the_screen = cluster->lattice.is_projected && count == 2;
-    if (count <= 1 || count == cluster->axes || (is_of_the_screen && strcmp(key, "grid") == 0))
+    const tr_cluster_settings *settings = stage->settings;
+    const bool may_be_short = cluster->lattice.is_projected ? strcmp(key, "grid") == 0
+                                                            : settings->cell_size.count == count;
+    if (count <= 1 || count == cluster->axes || (count < cluster->axes && may_be_short))
         return TR_OK;
     return TR_REJECT(stage->error, key,
                      "'%s' has %d numbers and the cells are %d-D; give one, or one for each axis",
@@ -46,7 +48,9 @@ static void set_metric(tr_lattice *lattice) {
 }
 
 static double along(tr_numbers numbers, int axis, double otherwise) {
-    return numbers.count == 0 ? otherwise : numbers.values[numbers.count == 1 ? 0 : axis];
+    return numbers.count == 1     ? numbers.values[0]
+           : axis < numbers.count ? numbers.values[axis]
+                                  : otherwise;
 }
 
 tr_status tr_lattice_plan(tr_stage *stage) {
@@ -87,6 +91,8 @@ tr_status tr_lattice_plan(tr_stage *stage) {
             lattice->count[axis] = (double)(grid.count == 1     ? grid.values[0]
                                             : axis < grid.count ? grid.values[axis]
                                                                 : 1);
+        else if (settings->cell_size.count > 1 && axis >= settings->cell_size.count)
+            lattice->count[axis] = 1; // undivided
     }
     set_metric(lattice);
     return settings->projection ? read_projection(stage, settings->projection, lattice) : TR_OK;
@@ -94,7 +100,8 @@ tr_status tr_lattice_plan(tr_stage *stage) {
 
 bool tr_lattice_needs_bounds(const tr_stage *stage) {
     const tr_cluster_settings *settings = stage->settings;
-    return settings->grid.count > 0 || settings->projection;
+    const tr_cluster *cluster = stage->state;
+    return settings->projection || !isnan(cluster->lattice.count[cluster->axes - 1]);
 }
 
 tr_status tr_lattice_fit(tr_stage *stage) {
@@ -123,6 +130,63 @@ tr_status tr_lattice_fit(tr_stage *stage) {
     }
     set_metric(lattice);
     return TR_OK;
+}
+
+static bool is_coarse(const tr_cluster *cluster, int axis) {
+    const tr_lattice *lattice = &cluster->lattice;
+    const double extent = cluster->bounds.high[axis] - cluster->bounds.low[axis];
+    return !lattice->is_projected && isnan(lattice->count[axis]) &&
+           !(extent >= lattice->size[axis] / 16);
+}
+
+bool tr_lattice_may_be_coarse(const tr_cluster *cluster) {
+    bool may_be = false;
+    for (int axis = 0; axis < cluster->axes; axis++)
+        may_be |= is_coarse(cluster, axis);
+    return may_be;
+}
+
+static double cell_at(const tr_lattice *lattice, int axis, double x) {
+    return tr_cell_along(x, lattice->origin[axis], lattice->size[axis], NAN, &(double){0});
+}
+
+// The least coordinate in the cell of `high`, by bisection, since the face itself is rounded.
+static double find_face(const tr_lattice *lattice, int axis, double low, double high) {
+    const double cell = cell_at(lattice, axis, high);
+    for (double middle; (middle = low / 2 + high / 2) > low && middle < high;)
+        *(cell_at(lattice, axis, middle) < cell ? &low : &high) = middle;
+    return high;
+}
+
+// Points that are all in one cell, or on either side of one face, get cells about as long as they
+// are. Where that is 0, their one coordinate is the centroid's.
+void tr_lattice_refine(tr_stage *stage, bool *is_changed) {
+    const tr_cluster_settings *settings = stage->settings;
+    tr_cluster *cluster = stage->state;
+    tr_lattice *lattice = &cluster->lattice;
+    *is_changed = false;
+    for (int axis = 0; axis < cluster->axes && !tr_bounds_are_empty(&cluster->bounds); axis++) {
+        const double low = cluster->bounds.low[axis], high = cluster->bounds.high[axis];
+        const double cell = cell_at(lattice, axis, high);
+        const bool straddles = cell_at(lattice, axis, low) < cell;
+        if (!is_coarse(cluster, axis))
+            continue;
+        cluster->constant[axis] = low == high ? low : NAN;
+        if (!isnormal(high - low) || !tr_cell_is_usable(cell, 0, 0))
+            continue;
+        if (straddles && settings->adapt) { // moves depend on the cell's true length
+            tr_say(stage->warnings,
+                   "the points span only %g along %s, where centroids are rounded to %g; use a "
+                   "smaller 'cell_size'",
+                   high - low, tr_axis_name(axis), lattice->size[axis] / TR_OFFSET_UNIT);
+            continue;
+        }
+        lattice->origin[axis] = straddles ? find_face(lattice, axis, low, high) : low;
+        lattice->size[axis] = 2 * (high - low);
+        cluster->cell_shift[axis] = (int64_t)cell;
+        *is_changed = true;
+    }
+    set_metric(lattice);
 }
 
 tr_window tr_window_between(const double low[3], const double high[3], int64_t most) {
