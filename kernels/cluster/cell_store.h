@@ -175,26 +175,26 @@ TR_MATH void tr_tally_merge(tr_tally *tally, const tr_tally *other, int summands
         tr_sum_merge(&TR_SUMS_OF(tally)[i], TR_SUMS_OF(other)[i]);
 }
 
-// A guide's limits in units of 2^-16, rounded down. Each axis has its lower face in the low half.
+// An entry's limits in units of 2^-16, rounded down. Each axis has its lower face in the low half.
 typedef struct {
     _Alignas(16) uint32_t axes[4];
 } tr_rough_limits;
 
 enum { TR_ROUGH_INFINITY = 0x8000, TR_ROUGH_NO_NEIGHBOUR = 0xffff };
 
-// Guides in the order of their cells, and then one more that has no neighbours and stands for any
+// Entries in the order of their cells, and then one more that has no neighbours and stands for any
 // other cell. The CPU finds them through the window if there is one, and else through the index.
 typedef struct {
-    tr_guide *rows;
+    tr_cell_entry *rows;
     int64_t count;
     tr_window window;
     tr_place_word *places;
     tr_rough_limits *rough; // for each row, if they are limits and there is a window
     tr_index index;
-} tr_guides;
+} tr_cell_lookup;
 
-TR_MATH uint32_t tr_guide_at(const tr_guides *guides, int32_t place) {
-    const uint32_t within = place < 0 ? (uint32_t)guides->window.volume : (uint32_t)place;
-    const uint32_t number = tr_place_number(guides->places, within);
-    return tr_place_is_in(guides->places, within) ? number : (uint32_t)guides->count;
+TR_MATH uint32_t tr_cell_lookup_at(const tr_cell_lookup *entries, int32_t place) {
+    const uint32_t within = place < 0 ? (uint32_t)entries->window.volume : (uint32_t)place;
+    const uint32_t number = tr_place_number(entries->places, within);
+    return tr_place_is_in(entries->places, within) ? number : (uint32_t)entries->count;
 }

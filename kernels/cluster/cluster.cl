@@ -14,31 +14,31 @@
 typedef struct {
     double position[3], cell[3], u[3];
     bool is_finite;
-} spot;
+} placed_row;
 
 // `moves` is null when no point moves. False if the cell is not usable.
-TR_MATH bool find_spot(const tr_lattice *lattice, const __global uchar *positions,
-                       const __global uchar *moves, long row, spot *found) {
+TR_MATH bool place_row(const tr_voxel_grid *voxels, const __global uchar *positions,
+                       const __global uchar *moves, long row, placed_row *found) {
     found->is_finite =
-        tr_position_load(positions, lattice->is_single, lattice->dimensions, row, found->position);
+        tr_position_load(positions, voxels->is_single, voxels->dimensions, row, found->position);
     double x[3] = {found->position[0], found->position[1], found->position[2]};
-    if (lattice->is_projected)
-        tr_project(lattice->projection, found->position, x);
+    if (voxels->is_projected)
+        tr_project(voxels->projection, found->position, x);
 #pragma unroll
     for (int axis = 0; axis < 3; axis++) {
-        found->cell[axis] = tr_cell_along(x[axis], lattice->origin[axis], lattice->size[axis],
-                                          lattice->count[axis], &found->u[axis]);
+        found->cell[axis] = tr_cell_along(x[axis], voxels->origin[axis], voxels->size[axis],
+                                          voxels->count[axis], &found->u[axis]);
         if (moves)
             found->cell[axis] = tr_cell_after(moves[row], axis, found->u[axis], found->cell[axis]);
     }
     return tr_cell_is_usable(found->cell[0], found->cell[1], found->cell[2]);
 }
 
-TR_MATH void find_offsets(const tr_lattice *lattice, const spot *at, int offsets[3]) {
+TR_MATH void find_offsets(const tr_voxel_grid *voxels, const placed_row *at, int offsets[3]) {
 #pragma unroll
     for (int axis = 0; axis < 3; axis++)
-        offsets[axis] = lattice->is_projected ? tr_offset_in_box(lattice, axis, at->position[axis])
-                                              : tr_offset_of(at->u[axis], at->cell[axis]);
+        offsets[axis] = voxels->is_projected ? tr_offset_in_box(voxels, axis, at->position[axis])
+                                             : tr_offset_of(at->u[axis], at->cell[axis]);
 }
 
 TR_MATH __global tr_cell *cell_at(const __global uchar *cells, long cell_bytes, uint number) {
@@ -57,21 +57,21 @@ TR_MATH uint slot_after(uint slot, int bits) {
     return (slot + 1) & ((1U << bits) - 1);
 }
 
-TR_KERNEL void locate(tr_lattice lattice, const __global uchar *positions,
+TR_KERNEL void locate(tr_voxel_grid voxels, const __global uchar *positions,
                       const __global uchar *moves, const __global uchar *is_added, long rows,
                       const __global uint *slots, int bits, const __global uchar *cells,
                       long cell_bytes, __global tr_located *located, __global tr_stray *strays,
                       __global tr_table_counts *counts) {
     const long row = get_global_id(0);
-    spot at;
+    placed_row at;
     if (row >= rows)
         return;
     if (is_added && is_added[row]) {
         located[row] = (tr_located){.cell = NONE};
         return;
     }
-    if (!find_spot(&lattice, positions, moves, row, &at)) {
-        atomic_inc(&counts->mishaps[tr_why_unusable(at.is_finite, at.cell[0])]);
+    if (!place_row(&voxels, positions, moves, row, &at)) {
+        atomic_inc(&counts->rejected[tr_why_unusable(at.is_finite, at.cell[0])]);
         located[row] = (tr_located){.cell = NONE};
         return;
     }
@@ -84,7 +84,7 @@ TR_KERNEL void locate(tr_lattice lattice, const __global uchar *positions,
         strays[atomic_inc(&counts->strays)] = (tr_stray){{x, y, z}, (uint)row};
 
     int offsets[3];
-    find_offsets(&lattice, &at, offsets);
+    find_offsets(&voxels, &at, offsets);
     located[row] = (tr_located){{offsets[0], offsets[1], offsets[2]}, cell};
 }
 
@@ -100,7 +100,7 @@ TR_KERNEL void index_cells(const __global uchar *cells, long cell_bytes, uint co
         slot = slot_after(slot, bits);
 }
 
-// Of the strays in one cell, the first to reach an empty slot founds it.
+// Of the strays in one cell, the first to reach an empty slot inserts it.
 TR_KERNEL void claim(__global tr_stray *strays, uint count, __global uint *slots, int bits,
                      __global uchar *cells, long cell_bytes, __global tr_table_counts *counts) {
     const uint me = get_global_id(0);
@@ -111,7 +111,7 @@ TR_KERNEL void claim(__global tr_stray *strays, uint count, __global uint *slots
     while ((holder = atomic_cmpxchg(&slots[slot], NONE, UNSETTLED | me)) != NONE) {
         if (holder >= UNSETTLED &&
             tr_cell_compare(strays[holder - UNSETTLED].index, x, y, z) == 0) {
-            strays[me].founder = holder - UNSETTLED;
+            strays[me].inserter = holder - UNSETTLED;
             return;
         }
         slot = slot_after(slot, bits);
@@ -120,7 +120,7 @@ TR_KERNEL void claim(__global tr_stray *strays, uint count, __global uint *slots
     __global long *words = (__global long *)cell_at(cells, cell_bytes, number);
     for (long i = 0; i < cell_bytes / 8; i++)
         words[i] = i == 0 ? x : i == 1 ? y : i == 2 ? z : 0;
-    strays[me].founder = me;
+    strays[me].inserter = me;
     strays[me].slot = slot;
     strays[me].cell = number;
 }
@@ -130,9 +130,9 @@ TR_KERNEL void settle(const __global tr_stray *strays, uint count, __global uint
     const uint me = get_global_id(0);
     if (me >= count)
         return;
-    const uint founder = strays[me].founder;
-    located[strays[me].row].cell = strays[founder].cell;
-    if (founder == me)
+    const uint inserter = strays[me].inserter;
+    located[strays[me].row].cell = strays[inserter].cell;
+    if (inserter == me)
         slots[strays[me].slot] = strays[me].cell;
 }
 
@@ -169,18 +169,18 @@ TR_KERNEL void add_rows(const __global tr_located *located, long rows, __global 
     add_located(own, (__global uchar *)&((__global tr_cell *)cells)->tally, cell_bytes);
 }
 
-// As find_spot and find_offsets, with a third of the float64 work, which many GPUs are slow at. The
+// As place_row and find_offsets, with a third of the float64 work, which many GPUs are slow at. The
 // cell is a place in the window, or NONE. The top faces of a grid are outside the window.
-TR_MATH tr_located locate_in_window(const tr_lattice *lattice, const tr_device_window *window,
+TR_MATH tr_located locate_in_window(const tr_voxel_grid *voxels, const tr_device_window *window,
                                     const __global uchar *positions, int move, long row) {
     double position[3];
     tr_located found = {.cell = 0};
     bool is_inside = true;
-    tr_position_load(positions, lattice->is_single, lattice->dimensions, row, position);
+    tr_position_load(positions, voxels->is_single, voxels->dimensions, row, position);
 #pragma unroll
     for (int axis = 2; axis >= 0; axis--) {
         const double halves =
-            (position[axis] - lattice->origin[axis]) / lattice->size[axis] * (2 * TR_OFFSET_UNIT);
+            (position[axis] - voxels->origin[axis]) / voxels->size[axis] * (2 * TR_OFFSET_UNIT);
         const bool is_near = fabs(halves) < 0x1p62;
         const long whole = (long)(is_near ? halves : 0), fixed = whole - ((double)whole > halves);
         const int part = (int)(fixed & 0x7fffffff), step = move != axis + 1 ? 0
@@ -195,7 +195,7 @@ TR_MATH tr_located locate_in_window(const tr_lattice *lattice, const tr_device_w
     return found;
 }
 
-TR_KERNEL void add_in_window(tr_lattice lattice, tr_device_window window,
+TR_KERNEL void add_in_window(tr_voxel_grid voxels, tr_device_window window,
                              const __global uchar *positions, const __global uchar *moves,
                              long rows, __global tr_tally *tallies, __global uchar *is_added,
                              __global uint *left_over) {
@@ -208,7 +208,7 @@ TR_KERNEL void add_in_window(tr_lattice lattice, tr_device_window window,
         found[i] = (tr_located){.cell = NONE};
         if (row >= rows)
             continue;
-        found[i] = locate_in_window(&lattice, &window, positions, moves ? moves[row] : 0, row);
+        found[i] = locate_in_window(&voxels, &window, positions, moves ? moves[row] : 0, row);
         is_added[row] = found[i].cell != NONE;
         outside += found[i].cell == NONE;
     }
@@ -229,7 +229,7 @@ TR_KERNEL void find_tops(const __global tr_located *located, long rows,
     if (tr_bin_of(value) > sum->top)
         atomic_max(&sum->wanted_top, tr_bin_of(value));
     if (tr_is_bad_weight(summand, value))
-        atomic_inc(&counts->mishaps[TR_BAD_WEIGHT]);
+        atomic_inc(&counts->rejected[TR_BAD_WEIGHT]);
 }
 
 TR_KERNEL void raise_sums(__global uchar *cells, long cell_bytes, int summands,
@@ -256,29 +256,30 @@ TR_KERNEL void add_values(const __global tr_located *located, long rows,
     }
 }
 
-// The rest works on as many guides at a time as there is room for. They are in order.
-TR_MATH uint find_guide(const __global tr_guide *guides, uint count, const spot *at) {
+// The rest works on as many entries at a time as there is room for. They are in order.
+TR_MATH uint find_entry(const __global tr_cell_entry *entries, uint count, const placed_row *at) {
     const long x = (long)at->cell[0], y = (long)at->cell[1], z = (long)at->cell[2];
     uint low = 0;
     for (uint span = count; span > 1; span -= span / 2)
-        low += tr_cell_compare(guides[low + span / 2].index, x, y, z) <= 0 ? span / 2 : 0;
-    return tr_cell_compare(guides[low].index, x, y, z) == 0 ? low : NONE;
+        low += tr_cell_compare(entries[low + span / 2].index, x, y, z) <= 0 ? span / 2 : 0;
+    return tr_cell_compare(entries[low].index, x, y, z) == 0 ? low : NONE;
 }
 
-TR_KERNEL void choose_moves(tr_lattice lattice, const __global uchar *positions, long rows,
-                            const __global tr_guide *guides, uint count, __global uchar *moves) {
+TR_KERNEL void choose_moves(tr_voxel_grid voxels, const __global uchar *positions, long rows,
+                            const __global tr_cell_entry *entries, uint count,
+                            __global uchar *moves) {
     const long row = get_global_id(0);
-    spot at;
-    if (row >= rows || !find_spot(&lattice, positions, 0, row, &at))
+    placed_row at;
+    if (row >= rows || !place_row(&voxels, positions, 0, row, &at))
         return;
-    const uint guide = find_guide(guides, count, &at);
-    if (guide == NONE)
+    const uint entry = find_entry(entries, count, &at);
+    if (entry == NONE)
         return;
     double fractions[3], limits[3];
 #pragma unroll
     for (int axis = 0; axis < 3; axis++) {
         fractions[axis] = at.u[axis] - at.cell[axis];
-        limits[axis] = guides[guide].limits[axis][tr_nearer_face(fractions[axis])];
+        limits[axis] = entries[entry].limits[axis][tr_nearer_face(fractions[axis])];
     }
     moves[row] = (uchar)tr_choose_move(fractions, limits);
 }
@@ -288,26 +289,26 @@ TR_MATH uint rough(double distance) {
     return (uint)(tr_double_bits(distance) >> 32);
 }
 
-TR_KERNEL void measure(tr_lattice lattice, const __global uchar *positions,
-                       const __global uchar *moves, long rows, const __global tr_guide *guides,
-                       uint count, __global uint *least, __global uint *cells,
-                       __global double *distances) {
+TR_KERNEL void measure(tr_voxel_grid voxels, const __global uchar *positions,
+                       const __global uchar *moves, long rows,
+                       const __global tr_cell_entry *entries, uint count, __global uint *least,
+                       __global uint *cells, __global double *distances) {
     const long row = get_global_id(0);
-    spot at;
+    placed_row at;
     if (row >= rows)
         return;
-    const bool is_usable = find_spot(&lattice, positions, moves, row, &at);
-    const uint guide = cells[row] = is_usable ? find_guide(guides, count, &at) : NONE;
-    if (guide == NONE)
+    const bool is_usable = place_row(&voxels, positions, moves, row, &at);
+    const uint entry = cells[row] = is_usable ? find_entry(entries, count, &at) : NONE;
+    if (entry == NONE)
         return;
     int offsets[3];
-    find_offsets(&lattice, &at, offsets);
-    distances[row] = tr_squared_distance(offsets, guides[guide].mean_offset, lattice.metric);
-    atomic_min(&least[guide], rough(distances[row]));
+    find_offsets(&voxels, &at, offsets);
+    distances[row] = tr_squared_distance(offsets, entries[entry].mean_offset, voxels.metric);
+    atomic_min(&least[entry], rough(distances[row]));
 }
 
 // Only rows that may be the nearest so far go to the host, which decides among them.
-TR_KERNEL void flag_contenders(const __global uint *cells, const __global double *distances,
+TR_KERNEL void flag_candidates(const __global uint *cells, const __global double *distances,
                                long rows, const __global uint *least, __global uint *flags) {
     const long row = get_global_id(0);
     if (row < rows)

@@ -1,14 +1,14 @@
 // Each thread takes a share of a batch's rows.
 #include "kernels/cluster/quick_block.h"
 
-enum { DENSE_STRETCH_ROWS = 2 * BLOCK };
+enum { DENSE_CHUNK_ROWS = 2 * BLOCK };
 
 typedef struct {
     const tr_cluster_job *job;
     bool is_quick;
     quick_axis axes[3];
     int64_t listed; // the end of its list of strays
-    int64_t mishaps[TR_MISHAPS];
+    int64_t rejected[TR_REJECTIONS];
 } share;
 
 static void list_stray(share *mine, const row_block *block, int i, uint32_t row) {
@@ -16,7 +16,7 @@ static void list_stray(share *mine, const row_block *block, int i, uint32_t row)
     if (!is_usable(block, i)) {
         const bool is_finite = isfinite(block->position[0][i]) && isfinite(block->position[1][i]) &&
                                isfinite(block->position[2][i]);
-        mine->mishaps[tr_why_unusable(is_finite, block->cell[0][i])]++;
+        mine->rejected[tr_why_unusable(is_finite, block->cell[0][i])]++;
         return;
     }
     int64_t index[3];
@@ -45,7 +45,7 @@ static void sort_strays(const tr_cluster_job *job, int64_t first, int64_t end, i
         job->sorted[places[bucket_of[i]]++] = job->unsorted[i];
 }
 
-// Packs the `listed` rows of a stretch that starts at `first`, and lists the strays among them.
+// Packs the `listed` rows of a chunk that starts at `first`, and lists the strays among them.
 static void pack_exactly(share *mine, int64_t first, const uint32_t *listed, int count,
                          tr_packed_row *rows) {
     const tr_cluster_job *job = mine->job;
@@ -56,7 +56,7 @@ static void pack_exactly(share *mine, int64_t first, const uint32_t *listed, int
         settle(&block, job);
         if (has_window) {
             find_in_window(&block, job->window);
-            find_offsets(&block, job->lattice);
+            find_offsets(&block, job->voxels);
         }
         for (int i = 0; i < BLOCK && done + i < count; i++) {
             if (has_window && block.place[i] >= 0)
@@ -70,17 +70,17 @@ static void pack_exactly(share *mine, int64_t first, const uint32_t *listed, int
 // A stray gets a place of -1. What it overwrites in `rows` is first added to any `tallies`.
 static void pack(share *mine, int64_t first, int count, char *tallies, tr_packed_row *rows) {
     const int64_t bytes = mine->job->tally_bytes;
-    uint32_t listed[TR_STRETCH_ROWS];
+    uint32_t listed[TR_QUEUE_CHUNK_ROWS];
     int done = 0, left = 0;
     for (; mine->is_quick && done + BLOCK <= count; done += BLOCK) {
         if (pack_quickly(mine->job, mine->axes, first + done,
-                         (backlog){rows + done, tallies, bytes}, rows + done))
+                         (pending_rows){rows + done, tallies, bytes}, rows + done))
             continue;
         for (int i = done; i < done + BLOCK; i++)
             if (rows[i].place < 0)
                 listed[left++] = (uint32_t)(first + i);
     }
-    add_backlog((backlog){rows, tallies, bytes}, done, count);
+    add_pending((pending_rows){rows, tallies, bytes}, done, count);
     for (; done < count; done++) {
         rows[done] = (tr_packed_row){.place = -1};
         listed[left++] = (uint32_t)(first + done);
@@ -92,48 +92,48 @@ static void pack(share *mine, int64_t first, int count, char *tallies, tr_packed
 static void tally_share(share *mine, int64_t first, int64_t end, char *tallies) {
     const tr_cluster_job *job = mine->job;
     const int64_t bytes = job->tally_bytes;
-    tr_packed_row rows[DENSE_STRETCH_ROWS];
+    tr_packed_row rows[DENSE_CHUNK_ROWS];
     memset(rows, -1, sizeof rows);
-    for (; first < end; first += DENSE_STRETCH_ROWS) {
-        const int count =
-            (int)(end - first < DENSE_STRETCH_ROWS ? end - first : DENSE_STRETCH_ROWS);
+    for (; first < end; first += DENSE_CHUNK_ROWS) {
+        const int count = (int)(end - first < DENSE_CHUNK_ROWS ? end - first : DENSE_CHUNK_ROWS);
         pack(mine, first, count, tallies, rows);
         for (int i = 0; tallies && job->summand_count > 0 && i < count; i++)
             if (rows[i].place >= 0)
                 add_summands(job, (tr_tally *)(tallies + rows[i].place * bytes), first + i,
-                             mine->mishaps);
+                             mine->rejected);
     }
-    add_backlog((backlog){rows, tallies, bytes}, 0, DENSE_STRETCH_ROWS);
+    add_pending((pending_rows){rows, tallies, bytes}, 0, DENSE_CHUNK_ROWS);
 }
 
-static void sort_stretch(const tr_row_queue *queue, const tr_packed_row *rows, int count,
-                         tr_stretch *stretch) {
-    tr_packed_row *sorted = queue->rows + stretch->first;
+static void sort_chunk(const tr_row_queue *queue, const tr_packed_row *rows, int count,
+                       tr_queue_chunk *chunk) {
+    tr_packed_row *sorted = queue->rows + chunk->first;
     const int shift = queue->bucket_shift;
-    uint16_t buckets[TR_STRETCH_ROWS];
+    uint16_t buckets[TR_QUEUE_CHUNK_ROWS];
     uint32_t ends[TR_QUEUE_BUCKETS + 1] = {0};
     for (int i = 0; i < count; i++) {
         __builtin_prefetch(&sorted[i], 1, 2);
         buckets[i] = (uint16_t)(rows[i].place < 0 ? TR_QUEUE_BUCKETS : rows[i].place >> shift);
         ends[buckets[i]]++;
     }
-    stretch->starts[0] = 0;
+    chunk->starts[0] = 0;
     for (int bucket = 0; bucket <= TR_QUEUE_BUCKETS; bucket++) {
-        stretch->starts[bucket + 1] = (uint16_t)(stretch->starts[bucket] + ends[bucket]);
-        ends[bucket] = stretch->starts[bucket];
+        chunk->starts[bucket + 1] = (uint16_t)(chunk->starts[bucket] + ends[bucket]);
+        ends[bucket] = chunk->starts[bucket];
     }
     for (int i = 0; i < count; i++)
         sorted[ends[buckets[i]]++] = rows[i];
 }
 
-static void queue_share(share *mine, int64_t first, int64_t end, tr_stretch *stretches) {
+static void queue_share(share *mine, int64_t first, int64_t end, tr_queue_chunk *chunks) {
     const tr_row_queue *queue = &mine->job->queue;
-    tr_packed_row rows[TR_STRETCH_ROWS];
-    for (int64_t i = 0; i < tr_cluster_stretches(mine->job); i++) {
-        const int count = (int)(end - first < TR_STRETCH_ROWS ? end - first : TR_STRETCH_ROWS);
-        stretches[i].first = queue->row_count + first;
+    tr_packed_row rows[TR_QUEUE_CHUNK_ROWS];
+    for (int64_t i = 0; i < tr_cluster_chunks(mine->job); i++) {
+        const int count =
+            (int)(end - first < TR_QUEUE_CHUNK_ROWS ? end - first : TR_QUEUE_CHUNK_ROWS);
+        chunks[i].first = queue->row_count + first;
         pack(mine, first, count, NULL, rows);
-        sort_stretch(queue, rows, count, &stretches[i]);
+        sort_chunk(queue, rows, count, &chunks[i]);
         first += count;
     }
 }
@@ -149,7 +149,7 @@ static int64_t key_share(share *mine, int64_t first, int64_t end) {
         uint64_t keys[BLOCK];
         load(&block, job, first, end, NULL);
         settle(&block, job);
-        find_offsets(&block, job->lattice);
+        find_offsets(&block, job->voxels);
         for (int i = 0; i < block.count; i++) {
             const bool holds =
                 tr_key_box_holds(&box, block.cell[0][i], block.cell[1][i], block.cell[2][i]);
@@ -169,7 +169,7 @@ static int64_t key_share(share *mine, int64_t first, int64_t end) {
                 keys[i], {block.offset[0][i], block.offset[1][i], block.offset[2][i]}, 0};
             for (int k = 0; k < job->summand_count; k++) {
                 row->values[k] = tr_summand_load(job->summands[k], job->columns[k], first + i);
-                mine->mishaps[TR_BAD_WEIGHT] += tr_is_bad_weight(job->summands[k], row->values[k]);
+                mine->rejected[TR_BAD_WEIGHT] += tr_is_bad_weight(job->summands[k], row->values[k]);
             }
             next += words;
         }
@@ -190,15 +190,14 @@ static void tally_window(const tr_cluster_job *job) {
             job->keyed_counts[thread] = key_share(&mine, first, end);
         else if (queue->rows)
             queue_share(&mine, first, end,
-                        queue->stretches + queue->stretch_count +
-                            thread * tr_cluster_stretches(job));
+                        queue->chunks + queue->chunk_count + thread * tr_cluster_chunks(job));
         else if (job->tallies)
             tally_share(&mine, first, end,
                         job->tallies + tr_window_start(job->window, thread) * job->tally_bytes);
         else
             tally_share(&mine, first, end, NULL);
         sort_strays(job, first, mine.listed, tr_cluster_starts(job, thread));
-        report(job, mine.mishaps);
+        report(job, mine.rejected);
     }
 }
 

@@ -7,20 +7,20 @@
 #include "kernels/cluster/cell_store.h"
 #include "kernels/common/dispatch.h"
 
-enum { TR_STRETCH_ROWS = 8192 };
+enum { TR_QUEUE_CHUNK_ROWS = 8192 };
 
 // Some rows of a queue, sorted by bucket.
 typedef struct {
     int64_t first;
     uint16_t starts[TR_QUEUE_BUCKETS + 2]; // after the last bucket come the strays' gaps
-} tr_stretch;
+} tr_queue_chunk;
 
 // Rows wait here until they are many, and are then tallied a bucket at a time. The cells of a
 // bucket fit the cache.
 typedef struct {
     tr_packed_row *rows;
-    tr_stretch *stretches;
-    int64_t row_count, stretch_count;
+    tr_queue_chunk *chunks;
+    int64_t row_count, chunk_count;
     int bucket_shift; // takes a place to its bucket
 } tr_row_queue;
 
@@ -51,8 +51,8 @@ static inline int tr_keyed_row_words(int summands) {
 }
 
 typedef struct {
-    const tr_lattice *lattice;
-    const tr_guides *limits; // NULL if no point moves
+    const tr_voxel_grid *voxels;
+    const tr_cell_lookup *limits; // NULL if no point moves
     const void *positions;
     int64_t rows;
     int threads; // also the number of shards
@@ -60,7 +60,7 @@ typedef struct {
     int summand_count;
     const tr_summand *summands;
     const void *const *columns; // one for each summand
-    int64_t *mishaps;           // TR_MISHAPS counts, to add to
+    int64_t *rejected;          // TR_REJECTIONS counts, to add to
 
     tr_window window;
     char *tallies; // see tr_window_start; NULL unless the window is dense
@@ -73,7 +73,7 @@ typedef struct {
     tr_key_box box;
     int64_t *keyed_counts; // for each thread
 
-    // The strays. A shard's rows are split into buckets by hash, so that it works on one stretch of
+    // The strays. A shard's rows are split into buckets by hash, so that it works on one chunk of
     // memory at a time.
     int buckets_per_shard;
     int64_t *starts;
@@ -94,9 +94,9 @@ static inline int64_t *tr_cluster_starts(const tr_cluster_job *job, int thread) 
     return job->starts + thread * (tr_cluster_buckets(job) + 1);
 }
 
-// How many stretches each thread adds to the queue.
-static inline int64_t tr_cluster_stretches(const tr_cluster_job *job) {
-    return job->rows / job->threads / TR_STRETCH_ROWS + 1;
+// How many chunks each thread adds to the queue.
+static inline int64_t tr_cluster_chunks(const tr_cluster_job *job) {
+    return job->rows / job->threads / TR_QUEUE_CHUNK_ROWS + 1;
 }
 
 // Where a thread's tallies start. Before them is one for the outside, and a gap that keeps the
@@ -119,7 +119,7 @@ typedef struct {
     void (*tally_shards)(const tr_cluster_job *job, tr_shard *shards);
 
     // For each row: the number of its cell in `means`, and its squared distance from the mean.
-    void (*measure)(const tr_cluster_job *job, const tr_guides *means, uint32_t *cells,
+    void (*measure)(const tr_cluster_job *job, const tr_cell_lookup *means, uint32_t *cells,
                     double *distances);
 } tr_shard_kernels;
 

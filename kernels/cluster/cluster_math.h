@@ -20,7 +20,7 @@ typedef struct {
     double projection[16];
     int32_t is_projected, is_single;
     int32_t dimensions, padding;
-} tr_lattice;
+} tr_voxel_grid;
 
 // Normalised device coordinates, or NaN for a point out of view.
 TR_MATH void tr_project(const double matrix[16], const double position[3], double projected[3]) {
@@ -47,9 +47,15 @@ TR_MATH bool tr_cell_is_usable(double x, double y, double z) {
 }
 
 // Rows that are counted apart. The first three are those whose cell is not usable.
-typedef enum { TR_NOT_FINITE, TR_OUT_OF_VIEW, TR_TOO_FAR, TR_BAD_WEIGHT, TR_MISHAPS } tr_mishap;
+typedef enum {
+    TR_NOT_FINITE,
+    TR_OUT_OF_VIEW,
+    TR_TOO_FAR,
+    TR_BAD_WEIGHT,
+    TR_REJECTIONS
+} tr_rejection;
 
-TR_MATH tr_mishap tr_why_unusable(bool is_finite, double cell_x) {
+TR_MATH tr_rejection tr_why_unusable(bool is_finite, double cell_x) {
     return !is_finite ? TR_NOT_FINITE : isnan(cell_x) ? TR_OUT_OF_VIEW : TR_TOO_FAR;
 }
 
@@ -63,8 +69,8 @@ TR_MATH int32_t tr_offset_of(double u, double cell) {
     return (int32_t)(uint32_t)(tr_double_bits(halves + (TR_ROUNDER + 1)) >> 1);
 }
 
-TR_MATH int32_t tr_offset_in_box(const tr_lattice *lattice, int axis, double x) {
-    return tr_offset_of((x - lattice->box_low[axis]) / lattice->box_size[axis], 0);
+TR_MATH int32_t tr_offset_in_box(const tr_voxel_grid *voxels, int axis, double x) {
+    return tr_offset_of((x - voxels->box_low[axis]) / voxels->box_size[axis], 0);
 }
 
 // Adding up
@@ -121,7 +127,7 @@ typedef struct {
         double limits[3][2];
         double mean_offset[3];
     };
-} tr_guide;
+} tr_cell_entry;
 
 TR_MATH int tr_nearer_face(double fraction) {
     return fraction >= 0.5;

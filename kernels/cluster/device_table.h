@@ -15,15 +15,15 @@ typedef struct {
 typedef struct {
     uint32_t cells; // in the table
     uint32_t strays;
-    uint32_t mishaps[TR_MISHAPS];
+    uint32_t rejected[TR_REJECTIONS];
 } tr_table_counts;
 
 // A row whose cell was not in the table.
 typedef struct {
     int64_t index[3];
     uint32_t row;
-    uint32_t founder;    // the stray that added the cell
-    uint32_t slot, cell; // set in a founder only
+    uint32_t inserter;   // the stray that added the cell
+    uint32_t slot, cell; // set in an inserter only
 } tr_stray;
 
 typedef struct {

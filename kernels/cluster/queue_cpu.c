@@ -2,25 +2,25 @@
 // places, which numbers its cells, and the second adds to them.
 #include "kernels/cluster/row_block.h"
 
-enum { STRETCHES_AHEAD = 4, ROWS_IN_A_LINE = 64 / sizeof(tr_packed_row) };
+enum { CHUNKS_AHEAD = 4, ROWS_IN_A_LINE = 64 / sizeof(tr_packed_row) };
 
 typedef struct {
     const tr_packed_row *first, *end;
 } row_range;
 
 TR_INLINE row_range rows_of(const tr_row_queue *queue, int64_t number, int bucket) {
-    const tr_stretch *stretch = &queue->stretches[number];
-    const tr_packed_row *rows = queue->rows + stretch->first;
-    return (row_range){rows + stretch->starts[bucket], rows + stretch->starts[bucket + 1]};
+    const tr_queue_chunk *chunk = &queue->chunks[number];
+    const tr_packed_row *rows = queue->rows + chunk->first;
+    return (row_range){rows + chunk->starts[bucket], rows + chunk->starts[bucket + 1]};
 }
 
 // Returns whether the bucket has any rows.
 static bool mark(const tr_row_queue *queue, int bucket, tr_place_word *places) {
     bool has_rows = false;
-    for (int64_t i = 0; i < queue->stretch_count; i++) {
+    for (int64_t i = 0; i < queue->chunk_count; i++) {
         const row_range rows = rows_of(queue, i, bucket);
-        const row_range later = rows_of(
-            queue, i + STRETCHES_AHEAD < queue->stretch_count ? i + STRETCHES_AHEAD : i, bucket);
+        const row_range later =
+            rows_of(queue, i + CHUNKS_AHEAD < queue->chunk_count ? i + CHUNKS_AHEAD : i, bucket);
         for (const tr_packed_row *row = later.first; row < later.end; row += ROWS_IN_A_LINE)
             __builtin_prefetch(row, 0, 2);
         for (const tr_packed_row *row = rows.first; row < rows.end; row++)
@@ -56,7 +56,7 @@ static void add_bucket(const tr_row_queue *queue, int bucket, const tr_place_wor
         const tr_packed_cell *cell = &old->cells[old->starts[bucket] + i];
         cells[tr_place_number(places, cell->place)] = *cell;
     }
-    for (int64_t i = 0; i < queue->stretch_count; i++) {
+    for (int64_t i = 0; i < queue->chunk_count; i++) {
         const row_range rows = rows_of(queue, i, bucket);
         for (const tr_packed_row *row = rows.first; row < rows.end; row++)
             add_row(&cells[tr_place_number(places, (uint32_t)row->place)], row);

@@ -30,12 +30,12 @@ static inline bool is_moderate(double value) {
 
 // False if the job does not suit quick blocks.
 static inline bool prepare_quick_axes(const tr_cluster_job *job, quick_axis axes[3]) {
-    const tr_lattice *lattice = job->lattice;
+    const tr_voxel_grid *voxels = job->voxels;
     const tr_window *window = &job->window;
-    const tr_guides *limits = job->limits;
-    bool suits = window->volume > 0 && lattice->dimensions > 1 && !lattice->is_projected;
+    const tr_cell_lookup *limits = job->limits;
+    bool suits = window->volume > 0 && voxels->dimensions > 1 && !voxels->is_projected;
     for (int axis = 0; axis < 3; axis++) {
-        const double origin = lattice->origin[axis], size = lattice->size[axis];
+        const double origin = voxels->origin[axis], size = voxels->size[axis];
         axes[axis] = (quick_axis){origin, size, 1 / size, 0x1p52 - window->low[axis] * 0x1p32};
         suits &= (origin == 0 || is_moderate(origin)) && is_moderate(size) &&
                  window->count[axis] <= QUICK_AXIS_CELLS &&
@@ -51,10 +51,10 @@ typedef struct {
     const tr_packed_row *rows;
     char *tallies; // NULL if there is nothing to add
     int64_t tally_bytes;
-} backlog;
+} pending_rows;
 
 // Strays go to the tally before the first, which spares the loop a branch.
-TR_INLINE void add_backlog(backlog earlier, int first, int end) {
+TR_INLINE void add_pending(pending_rows earlier, int first, int end) {
     if (!earlier.tallies)
         return;
 #pragma GCC unroll 16
@@ -66,7 +66,7 @@ TR_INLINE void add_backlog(backlog earlier, int first, int end) {
 // is NaN, or before the corner, or far beyond it, gets another exponent and so a huge cell.
 TR_INLINE void split_as(quick_block *restrict block, const tr_cluster_job *job,
                         const quick_axis *restrict axes, int64_t first, bool is_single,
-                        int dimensions, backlog earlier) {
+                        int dimensions, pending_rows earlier) {
     enum { B = TR_FLOAT_LANES };
     const char *positions = job->positions;
     const int row_bytes = dimensions * (is_single ? 4 : 8);
@@ -93,17 +93,17 @@ TR_INLINE void split_as(quick_block *restrict block, const tr_cluster_job *job,
             memcpy(&block->part[axis][i], &parts, sizeof parts);
             memcpy(&block->cell[axis][i], &cells, sizeof cells);
         }
-        add_backlog(earlier, i, i + TR_FLOAT_LANES);
+        add_pending(earlier, i, i + TR_FLOAT_LANES);
     }
 }
 
 TR_INLINE void split(quick_block *block, const tr_cluster_job *job, const quick_axis *restrict axes,
-                     int64_t first, backlog earlier) {
-    if (job->lattice->is_single && job->lattice->dimensions == 3)
+                     int64_t first, pending_rows earlier) {
+    if (job->voxels->is_single && job->voxels->dimensions == 3)
         split_as(block, job, axes, first, true, 3, earlier);
-    else if (job->lattice->dimensions == 3)
+    else if (job->voxels->dimensions == 3)
         split_as(block, job, axes, first, false, 3, earlier);
-    else if (job->lattice->is_single)
+    else if (job->voxels->is_single)
         split_as(block, job, axes, first, true, 2, earlier);
     else
         split_as(block, job, axes, first, false, 2, earlier);
@@ -123,11 +123,11 @@ TR_INLINE void number_cells(quick_block *restrict block, const tr_window *window
     }
 }
 
-TR_INLINE void find_rough_limits(const quick_block *block, const tr_guides *guides,
+TR_INLINE void find_rough_limits(const quick_block *block, const tr_cell_lookup *entries,
                                  uint32_t rough[restrict 3][BLOCK]) {
     const tr_quad *found[BLOCK];
     for (int i = 0; i < BLOCK; i++) {
-        found[i] = (const tr_quad *)&guides->rough[tr_guide_at(guides, block->place[i])];
+        found[i] = (const tr_quad *)&entries->rough[tr_cell_lookup_at(entries, block->place[i])];
         __builtin_prefetch(found[i]);
     }
     for (int i = 0; i < BLOCK; i += TR_FLOAT_LANES) {
@@ -148,11 +148,11 @@ TR_INLINE void find_rough_limits(const quick_block *block, const tr_guides *guid
 
 // tr_choose_move with 16 bits. A distance from the middle is from `reach` to `reach` + 1 of those
 // units, so only a limit that equals it, or a rival within 1 of it, leaves any doubt.
-TR_INLINE void move_roughly(quick_block *restrict block, const tr_guides *guides) {
-    const int32_t nx = (int32_t)guides->window.count[0];
-    const int32_t strides[3] = {1, nx, nx * (int32_t)guides->window.count[1]};
+TR_INLINE void move_roughly(quick_block *restrict block, const tr_cell_lookup *entries) {
+    const int32_t nx = (int32_t)entries->window.count[0];
+    const int32_t strides[3] = {1, nx, nx * (int32_t)entries->window.count[1]};
     _Alignas(64) uint32_t rough[3][BLOCK];
-    find_rough_limits(block, guides, rough);
+    find_rough_limits(block, entries, rough);
     for (int i = 0; i < BLOCK; i++) {
         int32_t reaches[3], limits[3], farthest = 0, rivals = 0, place = block->place[i];
 #pragma GCC unroll 3
@@ -190,9 +190,9 @@ TR_INLINE void store_rows(const quick_block *block, tr_packed_row *rows) {
     }
 }
 
-// Adds the backlog before it writes `rows`. False if it has left any, with a place of -1.
+// Adds the pending rows before it writes `rows`. False if it has left any, with a place of -1.
 TR_INLINE bool pack_quickly(const tr_cluster_job *job, const quick_axis *restrict axes,
-                            int64_t first, backlog earlier, tr_packed_row *rows) {
+                            int64_t first, pending_rows earlier, tr_packed_row *rows) {
     quick_block block;
     int32_t signs = 0;
     split(&block, job, axes, first, earlier);

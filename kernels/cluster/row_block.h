@@ -31,35 +31,35 @@ TR_INLINE void load_as(row_block *restrict block, const void *restrict positions
 
 TR_INLINE void load(row_block *block, const tr_cluster_job *job, int64_t first, int64_t end,
                     const uint32_t *listed) {
-    const int dimensions = job->lattice->dimensions;
+    const int dimensions = job->voxels->dimensions;
     block->count = (int)(end - first < BLOCK ? end - first : BLOCK);
     listed = listed ? listed + first : NULL;
-    if (job->lattice->is_single && dimensions == 3)
+    if (job->voxels->is_single && dimensions == 3)
         load_as(block, job->positions, TR_FLOAT32, 3, first, listed);
     else if (dimensions == 3)
         load_as(block, job->positions, TR_FLOAT64, 3, first, listed);
-    else if (job->lattice->is_single)
+    else if (job->voxels->is_single)
         load_as(block, job->positions, TR_FLOAT32, dimensions, first, listed);
     else
         load_as(block, job->positions, TR_FLOAT64, dimensions, first, listed);
 }
 
-static inline void place(row_block *restrict block, const tr_lattice *restrict lattice) {
-    for (int i = 0; lattice->is_projected && i < block->count; i++) {
+static inline void place(row_block *restrict block, const tr_voxel_grid *restrict voxels) {
+    for (int i = 0; voxels->is_projected && i < block->count; i++) {
         double projected[3];
-        tr_project(lattice->projection,
+        tr_project(voxels->projection,
                    (double[]){block->position[0][i], block->position[1][i], block->position[2][i]},
                    projected);
         for (int axis = 0; axis < 3; axis++)
             block->cell[axis][i] = projected[axis];
     }
     for (int axis = 0; axis < 3; axis++) {
-        const double *x = lattice->is_projected ? block->cell[axis] : block->position[axis];
+        const double *x = voxels->is_projected ? block->cell[axis] : block->position[axis];
         const int count = block->count;
 #pragma omp simd
         for (int i = 0; i < count; i++)
-            block->cell[axis][i] = tr_cell_along(x[i], lattice->origin[axis], lattice->size[axis],
-                                                 lattice->count[axis], &block->u[axis][i]);
+            block->cell[axis][i] = tr_cell_along(x[i], voxels->origin[axis], voxels->size[axis],
+                                                 voxels->count[axis], &block->u[axis][i]);
     }
 }
 
@@ -79,9 +79,9 @@ TR_INLINE uint64_t hash_cell(const row_block *block, int i, int64_t index[3]) {
     return tr_cell_hash(index[0], index[1], index[2]);
 }
 
-static inline void find_guides_by_hash(row_block *block, const tr_guides *guides,
-                                       uint32_t numbers[BLOCK]) {
-    const tr_index index = guides->index;
+static inline void find_entries_by_hash(row_block *block, const tr_cell_lookup *entries,
+                                        uint32_t numbers[BLOCK]) {
+    const tr_index index = entries->index;
     int64_t cells[BLOCK][3];
     tr_slot *slots[BLOCK];
     for (int i = 0; i < block->count; i++) {
@@ -94,38 +94,39 @@ static inline void find_guides_by_hash(row_block *block, const tr_guides *guides
     }
     for (int i = 0; i < block->count; i++) {
         if (slots[i] && (slots[i] = tr_index_probe(index, slots[i], block->tag[i]))->ordinal) {
-            __builtin_prefetch(&guides->rows[slots[i]->ordinal - 1]);
-            __builtin_prefetch(&guides->rows[slots[i]->ordinal - 1].limits[2][1]);
+            __builtin_prefetch(&entries->rows[slots[i]->ordinal - 1]);
+            __builtin_prefetch(&entries->rows[slots[i]->ordinal - 1].limits[2][1]);
         }
     }
     for (int i = 0; i < block->count; i++) {
         tr_slot *slot = slots[i];
         while (slot && slot->ordinal &&
-               memcmp(guides->rows[slot->ordinal - 1].index, cells[i], sizeof cells[i]) != 0)
+               memcmp(entries->rows[slot->ordinal - 1].index, cells[i], sizeof cells[i]) != 0)
             slot = tr_index_probe(index, tr_index_after(index, slot), block->tag[i]);
-        numbers[i] = slot && slot->ordinal ? slot->ordinal - 1 : (uint32_t)guides->count;
+        numbers[i] = slot && slot->ordinal ? slot->ordinal - 1 : (uint32_t)entries->count;
     }
 }
 
-static inline void find_guides(row_block *block, const tr_guides *guides, uint32_t numbers[BLOCK]) {
-    if (guides->window.volume == 0) {
-        find_guides_by_hash(block, guides, numbers);
+static inline void find_entries(row_block *block, const tr_cell_lookup *entries,
+                                uint32_t numbers[BLOCK]) {
+    if (entries->window.volume == 0) {
+        find_entries_by_hash(block, entries, numbers);
         return;
     }
-    find_in_window(block, guides->window);
+    find_in_window(block, entries->window);
     for (int i = 0; i < block->count; i++)
-        numbers[i] = tr_guide_at(guides, block->place[i]);
+        numbers[i] = tr_cell_lookup_at(entries, block->place[i]);
 }
 
-static inline void choose_moves(row_block *restrict block, const tr_guides *guides) {
+static inline void choose_moves(row_block *restrict block, const tr_cell_lookup *entries) {
     uint32_t numbers[BLOCK];
     double fractions[3][BLOCK], limits[3][BLOCK];
-    find_guides(block, guides, numbers);
+    find_entries(block, entries, numbers);
     for (int i = 0; i < block->count; i++) {
         for (int axis = 0; axis < 3; axis++) {
             fractions[axis][i] = block->u[axis][i] - block->cell[axis][i];
             limits[axis][i] =
-                guides->rows[numbers[i]].limits[axis][tr_nearer_face(fractions[axis][i])];
+                entries->rows[numbers[i]].limits[axis][tr_nearer_face(fractions[axis][i])];
         }
     }
     for (int i = 0; i < block->count; i++)
@@ -142,18 +143,18 @@ static inline void apply_moves(row_block *restrict block) {
 }
 
 static inline void settle(row_block *block, const tr_cluster_job *job) {
-    place(block, job->lattice);
+    place(block, job->voxels);
     if (job->limits) {
         choose_moves(block, job->limits);
         apply_moves(block);
     }
 }
 
-static inline void find_offsets(row_block *restrict block, const tr_lattice *restrict lattice) {
+static inline void find_offsets(row_block *restrict block, const tr_voxel_grid *restrict voxels) {
     for (int axis = 0; axis < 3; axis++) {
-        if (lattice->is_projected)
+        if (voxels->is_projected)
             for (int i = 0; i < block->count; i++)
-                block->offset[axis][i] = tr_offset_in_box(lattice, axis, block->position[axis][i]);
+                block->offset[axis][i] = tr_offset_in_box(voxels, axis, block->position[axis][i]);
         else
             for (int i = 0; i < block->count; i++)
                 block->offset[axis][i] = tr_offset_of(block->u[axis][i], block->cell[axis][i]);
@@ -178,17 +179,17 @@ TR_INLINE void add_row(void *tally, const tr_packed_row *row) {
 }
 
 static inline void add_summands(const tr_cluster_job *job, tr_tally *tally, int64_t row,
-                                int64_t mishaps[TR_MISHAPS]) {
+                                int64_t rejected[TR_REJECTIONS]) {
     for (int i = 0; i < job->summand_count; i++) {
         const double value = tr_summand_load(job->summands[i], job->columns[i], row);
-        mishaps[TR_BAD_WEIGHT] += tr_is_bad_weight(job->summands[i], value);
+        rejected[TR_BAD_WEIGHT] += tr_is_bad_weight(job->summands[i], value);
         tr_sum_add(&TR_SUMS_OF(tally)[i], value);
     }
 }
 
-static inline void report(const tr_cluster_job *job, const int64_t mishaps[TR_MISHAPS]) {
-    for (int i = 0; i < TR_MISHAPS; i++) {
+static inline void report(const tr_cluster_job *job, const int64_t rejected[TR_REJECTIONS]) {
+    for (int i = 0; i < TR_REJECTIONS; i++) {
 #pragma omp atomic
-        job->mishaps[i] += mishaps[i];
+        job->rejected[i] += rejected[i];
     }
 }

@@ -8,23 +8,23 @@ typedef struct {
     row_block block;
     const uint32_t *rows;
     int64_t cells[BLOCK][3];
-} passage;
+} staged_block;
 
-static void start_passage(passage *next, const tr_cluster_job *job, int64_t first, int64_t end) {
+static void start_block(staged_block *next, const tr_cluster_job *job, int64_t first, int64_t end) {
     row_block *block = &next->block;
     next->rows = job->sorted + first;
     load(block, job, first, end, job->sorted);
-    place(block, job->lattice);
+    place(block, job->voxels);
     if (job->limits) {
         for (int i = 0; i < block->count; i++)
             block->move[i] = job->moves[next->rows[i]];
         apply_moves(block);
     }
-    find_offsets(block, job->lattice);
+    find_offsets(block, job->voxels);
 }
 
-static void advance(passage *newest, const passage *middle, const passage *oldest,
-                    const tr_cluster_job *job, tr_shard *shard, int64_t mishaps[TR_MISHAPS]) {
+static void advance(staged_block *newest, const staged_block *middle, const staged_block *oldest,
+                    const tr_cluster_job *job, tr_shard *shard, int64_t rejected[TR_REJECTIONS]) {
     const tr_index index = shard->index;
     const int counts[] = {newest->block.count, middle->block.count, oldest->block.count};
     for (int i = 0; i < BLOCK; i++) {
@@ -43,32 +43,32 @@ static void advance(passage *newest, const passage *middle, const passage *oldes
             const tr_packed_row row = packed_row(&oldest->block, i);
             add_row(&cell->tally, &row);
             if (job->summand_count > 0)
-                add_summands(job, &cell->tally, oldest->rows[i], mishaps);
+                add_summands(job, &cell->tally, oldest->rows[i], rejected);
         }
     }
 }
 
 static void tally_shard(const tr_cluster_job *job, int number, tr_shard *shard) {
-    int64_t mishaps[TR_MISHAPS] = {0};
-    passage passages[3];
+    int64_t rejected[TR_REJECTIONS] = {0};
+    staged_block in_flight[3];
     int turn = 0;
     for (int i = 0; i < 3; i++)
-        passages[i].block.count = 0;
+        in_flight[i].block.count = 0;
     for (int k = 0; k < job->buckets_per_shard * job->threads; k++) {
         const int bucket = number * job->buckets_per_shard + k / job->threads;
         const int64_t *range = tr_cluster_starts(job, k % job->threads) + bucket;
         for (int64_t first = range[0]; first < range[1]; first += BLOCK, turn = (turn + 1) % 3) {
-            start_passage(&passages[turn], job, first, range[1]);
-            advance(&passages[turn], &passages[(turn + 2) % 3], &passages[(turn + 1) % 3], job,
-                    shard, mishaps);
+            start_block(&in_flight[turn], job, first, range[1]);
+            advance(&in_flight[turn], &in_flight[(turn + 2) % 3], &in_flight[(turn + 1) % 3], job,
+                    shard, rejected);
         }
     }
     for (int i = 0; i < 2; i++, turn = (turn + 1) % 3) {
-        passages[turn].block.count = 0;
-        advance(&passages[turn], &passages[(turn + 2) % 3], &passages[(turn + 1) % 3], job, shard,
-                mishaps);
+        in_flight[turn].block.count = 0;
+        advance(&in_flight[turn], &in_flight[(turn + 2) % 3], &in_flight[(turn + 1) % 3], job,
+                shard, rejected);
     }
-    report(job, mishaps);
+    report(job, rejected);
 }
 
 static void tally_shards(const tr_cluster_job *job, tr_shard *shards) {
@@ -77,19 +77,19 @@ static void tally_shards(const tr_cluster_job *job, tr_shard *shards) {
         tally_shard(job, shard, &shards[shard]);
 }
 
-static void measure(const tr_cluster_job *job, const tr_guides *means, uint32_t *cells,
+static void measure(const tr_cluster_job *job, const tr_cell_lookup *means, uint32_t *cells,
                     double *distances) {
 #pragma omp parallel for num_threads(job->threads) if (job->rows >= FEWEST_PARALLEL_ROWS)
     for (int64_t first = 0; first < job->rows; first += BLOCK) {
         row_block block;
         load(&block, job, first, job->rows, NULL);
         settle(&block, job);
-        find_offsets(&block, job->lattice);
-        find_guides(&block, means, cells + first);
+        find_offsets(&block, job->voxels);
+        find_entries(&block, means, cells + first);
         for (int i = 0; i < block.count; i++)
             distances[first + i] = tr_squared_distance(
                 (int32_t[]){block.offset[0][i], block.offset[1][i], block.offset[2][i]},
-                means->rows[cells[first + i]].mean_offset, job->lattice->metric);
+                means->rows[cells[first + i]].mean_offset, job->voxels->metric);
     }
 }
 

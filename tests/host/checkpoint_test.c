@@ -12,7 +12,8 @@ typedef struct {
     const char *datasets[3];
 } scenario;
 
-#define GYRE "f: {op: make_field, shape: double_gyre}\n" \
+#define GYRE                                                                                       \
+    "f: {op: make_field, shape: double_gyre}\n"                                                    \
     "seeds: {op: make_points, shape: uniform, box: [[0.1, 0.1], [1.9, 0.9]], count: 300}\n"
 
 static const scenario series = {
@@ -35,14 +36,18 @@ static void save_series(void) {
 
 // Leaves p.yaml to be run again.
 static void run_unbroken(const scenario *which) {
-    RUN("--set out.file=unbroken.h5", "%s\nout: {op: write, data: it, file: out.h5}", which->stages);
+    RUN("--set out.file=unbroken.h5", "%s\nout: {op: write, data: it, file: out.h5}",
+        which->stages);
 }
 
 static pid_t start(void) {
     const char *program = REQUIRE_SUCCESS(shell("printf %%s \"$(command -v tailrace)\"")).out;
     const pid_t child = fork();
     if (child == 0) {
-        execl("/bin/sh", "sh", "-c", "exec \"$0\" run p.yaml --device \"$1\" --quiet --checkpoint saved --checkpoint-every 0 2>>errors", program, test_device, (char *)NULL);
+        execl("/bin/sh", "sh", "-c",
+              "exec \"$0\" run p.yaml --device \"$1\" --quiet --checkpoint saved "
+              "--checkpoint-every 0 2>>errors",
+              program, test_device, (char *)NULL);
         _exit(127);
     }
     REQUIRE(child > 0);
@@ -54,7 +59,8 @@ static bool interrupt(int signal_number, double seconds) {
     const pid_t child = start();
     int status = 0;
     bool has_ended = false;
-    for (double due = INFINITY; !has_ended && tr_machine_now() < due; has_ended = waitpid(child, &status, WNOHANG) == child) {
+    for (double due = INFINITY; !has_ended && tr_machine_now() < due;
+         has_ended = waitpid(child, &status, WNOHANG) == child) {
         if (isinf(due) && file_exists("saved/state.tailrace.partial"))
             due = tr_machine_now() + seconds;
         nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
@@ -63,13 +69,16 @@ static bool interrupt(int signal_number, double seconds) {
         kill(child, signal_number);
         waitpid(child, &status, 0);
     }
-    REQUIRE_THAT(WIFSIGNALED(status) || WEXITSTATUS(status) == 0 || WEXITSTATUS(status) == 130, "%s", read_text("errors"));
+    REQUIRE_THAT(WIFSIGNALED(status) || WEXITSTATUS(status) == 0 || WEXITSTATUS(status) == 130,
+                 "%s", read_text("errors"));
     return WIFSIGNALED(status) || WEXITSTATUS(status) != 0;
 }
 
 static void require_same_result(const scenario *which) {
     for (int i = 0; i < TR_COUNT(which->datasets) && which->datasets[i]; i++)
-        REQUIRE_THAT(same_bits(load("unbroken.h5", which->datasets[i]), load("out.h5", which->datasets[i])), "%s differs", which->datasets[i]);
+        REQUIRE_THAT(
+            same_bits(load("unbroken.h5", which->datasets[i]), load("out.h5", which->datasets[i])),
+            "%s differs", which->datasets[i]);
     REQUIRE_EQUAL(strlen(REQUIRE_SUCCESS(shell("ls -A saved; find . -name '*.partial'")).out), 0);
     unlink("out.h5");
 }
@@ -96,7 +105,8 @@ TEST_ON_DEVICES(stages_with_state_have_the_bits_of_an_unbroken_run) {
 
 static int stop_in_frame_two(void *closure, const tailrace_progress *progress) {
     (void)closure;
-    nanosleep(&(struct timespec){.tv_nsec = 25000000}, NULL); // so that the next poll is due at once
+    nanosleep(&(struct timespec){.tv_nsec = 25000000},
+              NULL); // so that the next poll is due at once
     return progress->frame >= 2;
 }
 
@@ -117,7 +127,8 @@ TEST(a_run_that_is_told_to_stop_saves_and_the_next_does_only_the_rest) {
     run_unbroken(&series);
     stop_midway();
     REQUIRE(!file_exists("out.h5"));
-    const outcome resumed = REQUIRE_SUCCESS(tailrace("run p.yaml --device cpu --json --checkpoint saved"));
+    const outcome resumed =
+        REQUIRE_SUCCESS(tailrace("run p.yaml --device cpu --json --checkpoint saved"));
     REQUIRE_EQUAL(figure(resumed, NULL, "resumed_from"), 3);
     REQUIRE_EQUAL(figure(resumed, "it", "rows_in"), 24 * 2000);
     require_same_result(&series);
@@ -127,9 +138,12 @@ TEST(a_checkpoint_of_something_else_or_a_damaged_one_is_refused_and_kept) {
     save_series();
     run_unbroken(&series);
     stop_midway();
-    REQUIRE_FAILURE(tailrace("run p.yaml --checkpoint saved --set it.cell_size=1"), 2, "is of another pipeline");
-    REQUIRE_SUCCESS(shell("cp -r saved damaged && printf x | dd of=damaged/journal_0.tailrace bs=1 seek=99 conv=notrunc"));
-    REQUIRE_FAILURE(tailrace("run p.yaml --checkpoint damaged"), 1, "journal_0.tailrace is damaged");
+    REQUIRE_FAILURE(tailrace("run p.yaml --checkpoint saved --set it.cell_size=1"), 2,
+                    "is of another pipeline");
+    REQUIRE_SUCCESS(shell("cp -r saved damaged && printf x | dd of=damaged/journal_0.tailrace bs=1 "
+                          "seek=99 conv=notrunc"));
+    REQUIRE_FAILURE(tailrace("run p.yaml --checkpoint damaged"), 1,
+                    "journal_0.tailrace is damaged");
     REQUIRE_SUCCESS(shell("cp -p step7.h5 kept && touch -d yesterday step7.h5"));
     REQUIRE_FAILURE(tailrace("run p.yaml --checkpoint saved"), 2, "input files that have changed");
     REQUIRE_SUCCESS(shell("mv kept step7.h5"));

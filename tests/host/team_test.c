@@ -205,8 +205,8 @@ static outcome launch_command(int ranks, const char *command) {
                  "OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader "
                  "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe "
                  "OMPI_MCA_mpi_yield_when_idle=1 "
-                 "ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 " TEST_MPI_LAUNCHER
-                 " -n %d %s", ranks, command);
+                 "ASAN_OPTIONS=$ASAN_OPTIONS:detect_leaks=0 " TEST_MPI_LAUNCHER " -n %d %s",
+                 ranks, command);
 }
 
 static outcome launch(int ranks, const char *flags) {
@@ -217,19 +217,25 @@ TEST(four_ranks_that_spill_give_the_bits_of_one) {
     static const scene fine = {
         CLOUD "c: {op: cluster, points: p, cell_size: 0.02}\n"
               "n: {op: cluster, points: p, cell_size: 0.03, adapt: true, keep: nearest}",
-        "[c, n]", {"c/position", "c/cell", "c/mass", "n/id", "n/count"}, {NULL}};
+        "[c, n]",
+        {"c/position", "c/cell", "c/mass", "n/id", "n/count"},
+        {NULL}};
     save_cloud();
-    const outcome alone = run_alone(&fine), team = REQUIRE_SUCCESS(launch(4, "--device cpu --memory 1M"));
+    const outcome alone = run_alone(&fine),
+                  team = REQUIRE_SUCCESS(launch(4, "--device cpu --memory 1M"));
     compare(&fine, alone, team);
     REQUIRE(figure(team, NULL, "spilled_bytes") > 0);
 }
 
 TEST(ranks_with_different_pipelines_are_refused_unless_each_runs_its_own) {
-    const char *const command = "sh -c 'exec tailrace run rank_${OMPI_COMM_WORLD_RANK:-$PMI_RANK}.yaml --device cpu %s'";
+    const char *const command =
+        "sh -c 'exec tailrace run rank_${OMPI_COMM_WORLD_RANK:-$PMI_RANK}.yaml --device cpu %s'";
     for (int rank = 0; rank < 2; rank++)
         write_text(format("rank_%d.yaml", rank),
-                   "stages:\n  p: {op: make_points, at: [[%d, 0], [%d, 0]]}\n  b: {op: enclosing_ball, points: p}\n"
-                   "  out: {op: write, data: b, file: %d.h5}\n", 100 * rank - 1, 100 * rank + 1, rank);
+                   "stages:\n  p: {op: make_points, at: [[%d, 0], [%d, 0]]}\n  b: {op: "
+                   "enclosing_ball, points: p}\n"
+                   "  out: {op: write, data: b, file: %d.h5}\n",
+                   100 * rank - 1, 100 * rank + 1, rank);
     REQUIRE_FAILURE(launch_command(2, format(command, "")), 1, "--no-mpi");
     REQUIRE_SUCCESS(launch_command(2, format(command, "--no-mpi")));
     REQUIRE_NEAR(load("0.h5", "b/radius").values[0], 1, 1e-12);

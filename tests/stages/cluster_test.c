@@ -331,7 +331,7 @@ TEST(settings_that_make_no_sense_are_refused) {
         {"adapt: true", "either 'cell_size' or 'grid'"},
         {"cell_size: 1, grid: 2", "either 'cell_size' or 'grid'"},
         {"cell_size: 0", "above 0"},
-        {"cell_size: [1, 2]", "2 numbers and the cells are 3-D"},
+        {"cell_size: 1, origin: [1, 2]", "2 numbers and the cells are 3-D"},
         {"grid: 2, origin: 1", "leave out 'origin'"},
         {"cell_size: 1, weight: mass", "mass"},
         {"cell_size: 1, weight: position", "a weight has one"},

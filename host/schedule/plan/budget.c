@@ -141,7 +141,8 @@ static tr_status size_batches(tr_node *producer, const bytes_by_device *share) {
     }
     int64_t rows = stage->behaviour->read ? TR_MIN(most, preferred_rows(producer, &cost)) : most;
     if (stage->needs.spills && !stage->behaviour->read)
-        rows = TR_MIN(rows / 2 + 1, tr_divide_up(RESULT_BATCH_BYTES, tr_layout_row_bytes(&stage->output)));
+        rows = TR_MIN(rows / 2 + 1,
+                      tr_divide_up(RESULT_BATCH_BYTES, tr_layout_row_bytes(&stage->output)));
     if (stage->needs.row_multiple > 0 && rows > stage->needs.row_multiple)
         rows -= rows % stage->needs.row_multiple;
     if (stage->output.most_rows != TR_UNKNOWN_ROWS)

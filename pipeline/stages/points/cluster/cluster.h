@@ -37,7 +37,7 @@ typedef enum {
 typedef struct {
     tr_buffer *rows; // NULL if there is no such window
     tr_row_queue queue;
-    int64_t stretch_capacity;
+    int64_t chunk_capacity;
     tr_place_word *places;
     tr_packed_cells sums[2]; // the cells so far, and room for the next
     int64_t capacities[2];
@@ -54,12 +54,12 @@ typedef struct {
     tr_buffer *scratch;
 } tr_cluster_on_cpu;
 
-// As many guides as a device has room for.
+// As many entries as a device has room for.
 typedef struct {
     tr_buffer *rows;
     int64_t first;
     uint32_t count;
-} tr_guide_tile;
+} tr_lookup_tile;
 
 typedef struct {
     tr_window window;
@@ -68,7 +68,7 @@ typedef struct {
     int64_t capacity, cell_count;
     int slot_bits;
     tr_buffer *slots, *cells, *counts, *located, *strays, *moves;
-    tr_guide_tile limits, means;
+    tr_lookup_tile limits, means;
     tr_buffer *least;
 } tr_cluster_on_opencl;
 
@@ -89,30 +89,30 @@ typedef struct {
 
 typedef struct {
     const tr_layout *input;
-    tr_lattice planned, lattice; // the second is fitted to the frame
-    int64_t cell_shift[3];       // from its cells to those that the user asked for
-    int axes;                    // of the cells, which a projection makes 3
+    tr_voxel_grid planned, voxels; // the second is fitted to the frame
+    int64_t cell_shift[3];         // from its cells to those that the user asked for
+    int axes;                      // of the cells, which a projection makes 3
     int summand_count;
     tr_summand *summands; // the weight, if there is one, comes first
     int *summand_columns;
     bool has_normal;
     tr_component normal[3]; // in the output
-    int64_t dropped[TR_MISHAPS], empty_frames;
+    int64_t dropped[TR_REJECTIONS], empty_frames;
 
     tr_arena *frame_arena;
     tr_cluster_phase phase;
     tr_bounds bounds;
-    bool is_refined;    // see tr_lattice_refine
+    bool is_refined;    // see tr_voxel_grid_refine
     double constant[3]; // the coordinate that all the points share, or NaN
     int64_t fullest;
-    tr_guides limits, means; // each has no rows until its pass
+    tr_cell_lookup limits, means; // each has no rows until its pass
     tr_scratch_file *densities;
     tr_batch *result; // of `keep: nearest`, until it is emitted
     double *least_distances;
 
     tr_arena *pass_arena;
     tr_cell_table table;
-    int64_t mishaps[TR_MISHAPS], rows_tallied, rows_since_carry;
+    int64_t rejected[TR_REJECTIONS], rows_tallied, rows_since_carry;
     tr_cluster_spill spill;
     tr_external_rows external;
     tr_cluster_on_cpu cpu;

@@ -4,7 +4,7 @@
 #include "pipeline/spatial/bounds.h"
 #include "pipeline/stages/points/cluster/densities.h"
 #include "pipeline/stages/points/cluster/external.h"
-#include "pipeline/stages/points/cluster/guides.h"
+#include "pipeline/stages/points/cluster/lookup.h"
 #include "pipeline/stages/points/cluster/method.h"
 #include "pipeline/stages/points/cluster/nearest.h"
 #include "pipeline/stages/points/cluster/result.h"
@@ -20,14 +20,14 @@ static tr_status plan(tr_stage *stage) {
     tr_cluster *cluster = stage->state;
     const bool keeps_rows = settings->keep == TR_KEEP_NEAREST;
     cluster->input = stage->inputs[0].layout;
-    TR_TRY(tr_lattice_plan(stage));
+    TR_TRY(tr_voxel_grid_plan(stage));
     TR_TRY(tr_cluster_plan_result(stage));
-    cluster->planned = cluster->lattice;
+    cluster->planned = cluster->voxels;
     if (settings->grid.count == 0 || settings->adapt || keeps_rows) // which measure distance
         tr_check_distances(cluster->input, stage->warnings);
     stage->needs = (tr_needs){
         .features = TR_FEATURE_FLOAT64 | TR_FEATURE_ATOMICS64,
-        .passes = tr_lattice_needs_bounds(stage) + 1 + settings->adapt + keeps_rows,
+        .passes = tr_voxel_grid_needs_bounds(stage) + 1 + settings->adapt + keeps_rows,
         .cpu = tr_cluster_cpu_method.footprint(cluster),
         .opencl = tr_cluster_opencl_method.footprint(cluster),
         .reads_only_position = cluster->summand_count == 0 && !keeps_rows,
@@ -48,7 +48,7 @@ static tr_status enter(tr_stage *stage, tr_cluster_phase phase) {
     cluster->spill = (tr_cluster_spill){0};
     cluster->external = (tr_external_rows){0};
     cluster->rows_tallied = cluster->rows_since_carry = 0;
-    memset(cluster->mishaps, 0, sizeof cluster->mishaps);
+    memset(cluster->rejected, 0, sizeof cluster->rejected);
     if (phase == TR_CLUSTERED)
         tr_arena_clear(cluster->frame_arena);
     if (phase == TR_BOUNDING || phase == TR_CLUSTERED)
@@ -59,7 +59,7 @@ static tr_status enter(tr_stage *stage, tr_cluster_phase phase) {
 
 static tr_status begin(tr_stage *stage) {
     tr_cluster *cluster = stage->state;
-    cluster->lattice = cluster->planned;
+    cluster->voxels = cluster->planned;
     cluster->bounds = tr_bounds_empty();
     cluster->is_refined = false;
     cluster->fullest = 0;
@@ -67,8 +67,8 @@ static tr_status begin(tr_stage *stage) {
         cluster->cell_shift[axis] = 0;
         cluster->constant[axis] = NAN;
     }
-    cluster->limits = cluster->means = (tr_guides){0};
-    return enter(stage, tr_lattice_needs_bounds(stage) ? TR_BOUNDING : TR_TALLYING);
+    cluster->limits = cluster->means = (tr_cell_lookup){0};
+    return enter(stage, tr_voxel_grid_needs_bounds(stage) ? TR_BOUNDING : TR_TALLYING);
 }
 
 static tr_status tally(tr_stage *stage, const tr_batch *batch) {
@@ -80,16 +80,17 @@ static tr_status tally(tr_stage *stage, const tr_batch *batch) {
         cluster->rows_since_carry = 0;
     }
     cluster->rows_since_carry += batch->rows;
-    if (!cluster->is_refined && tr_lattice_may_be_coarse(cluster)) // seldom after the first batch
+    if (!cluster->is_refined &&
+        tr_voxel_grid_may_be_coarse(cluster)) // seldom after the first batch
         TR_TRY(tr_bounds_extend(&stage->context, batch, &cluster->bounds));
     TR_TRY(method_of(stage)->tally(stage, batch));
     cluster->rows_tallied += batch->rows;
-    if (cluster->mishaps[TR_TOO_FAR] > 0)
+    if (cluster->rejected[TR_TOO_FAR] > 0)
         return tr_blame(stage->error, "cell_size",
                         TR_FAIL(stage->error, TR_FAILED,
                                 "a point is more than 2^51 cells from the origin; use larger "
                                 "cells or a nearer 'origin', or leave it out with a select stage"));
-    if (cluster->mishaps[TR_BAD_WEIGHT] > 0)
+    if (cluster->rejected[TR_BAD_WEIGHT] > 0)
         return tr_blame(stage->error, "weight",
                         TR_FAIL(stage->error, TR_FAILED,
                                 "the weight '%s' is negative or not finite in some rows; leave "
@@ -115,7 +116,7 @@ static tr_status accumulate(tr_stage *stage, const tr_batch *batch) {
 static tr_status finish_bounding(tr_stage *stage) {
     tr_cluster *cluster = stage->state;
     TR_TRY(tr_bounds_merge(stage, &cluster->bounds));
-    TR_TRY(tr_lattice_fit(stage));
+    TR_TRY(tr_voxel_grid_fit(stage));
     return enter(stage, TR_TALLYING);
 }
 
@@ -174,11 +175,11 @@ static tr_status gather_cells(tr_stage *stage, found_cells *found) {
     return TR_OK;
 }
 
-// Whether every member has room for a guide to each of the team's cells, and for its nearest row.
-static tr_status guides_fit(tr_stage *stage, int64_t cells, bool *fit) {
+// Whether every member has room for an entry to each of the team's cells, and for its nearest row.
+static tr_status lookup_fits(tr_stage *stage, int64_t cells, bool *fit) {
     const tr_cluster *cluster = stage->state;
     const int64_t each =
-        2 * (int64_t)sizeof(tr_guide) +
+        2 * (int64_t)sizeof(tr_cell_entry) +
         stage->members * (cluster->table.cell_bytes + tr_layout_row_bytes(&stage->output));
     int64_t lacking = tr_size_times(cells, each) > stage->host_allowance || cells >= INT32_MAX;
     TR_TRY(tr_stage_allreduce_sum(stage, &lacking, 1));
@@ -195,9 +196,9 @@ static tr_status start_sorting(tr_stage *stage, found_cells *found) {
 
 static tr_status count_dropped(tr_stage *stage, int64_t cells) {
     tr_cluster *cluster = stage->state;
-    TR_TRY(tr_stage_allreduce_sum(stage, cluster->mishaps, TR_MISHAPS));
-    for (int i = 0; i < TR_MISHAPS; i++)
-        cluster->dropped[i] += cluster->mishaps[i];
+    TR_TRY(tr_stage_allreduce_sum(stage, cluster->rejected, TR_REJECTIONS));
+    for (int i = 0; i < TR_REJECTIONS; i++)
+        cluster->dropped[i] += cluster->rejected[i];
     cluster->empty_frames += cells == 0;
     return TR_OK;
 }
@@ -209,7 +210,7 @@ static tr_status refine(tr_stage *stage, bool *starts_again) {
         return TR_OK;
     cluster->is_refined = true;
     TR_TRY(tr_bounds_merge(stage, &cluster->bounds));
-    tr_lattice_refine(stage, starts_again);
+    tr_voxel_grid_refine(stage, starts_again);
     return TR_OK;
 }
 
@@ -231,15 +232,15 @@ static tr_status finish_tallying(tr_stage *stage) {
         return enter(stage, TR_CLUSTERED);
     }
     if (is_first)
-        TR_TRY(guides_fit(stage, found.most, &fit));
+        TR_TRY(lookup_fits(stage, found.most, &fit));
     if (!fit)
         return start_sorting(stage, &found);
     TR_TRY(gather_cells(stage, &found));
     if (moves) {
-        TR_TRY(tr_guides_of_limits(stage, &found.list, &cluster->limits));
+        TR_TRY(tr_cell_lookup_of_limits(stage, &found.list, &cluster->limits));
         return enter(stage, TR_MOVING);
     }
-    TR_TRY(tr_guides_of_means(stage, &found.list, &cluster->means));
+    TR_TRY(tr_cell_lookup_of_means(stage, &found.list, &cluster->means));
     TR_TRY(tr_nearest_begin(stage, cluster->frame_arena, &found.list));
     return enter(stage, TR_CHOOSING);
 }
@@ -287,7 +288,7 @@ static tr_status finish(tr_stage *stage, bool *again) {
 static tr_status sum_up(tr_stage *stage) {
     const tr_cluster *cluster = stage->state;
     const int64_t not_finite = cluster->dropped[TR_NOT_FINITE];
-    if (cluster->lattice.is_projected)
+    if (cluster->voxels.is_projected)
         tr_stage_report(stage, "out_of_view", (double)cluster->dropped[TR_OUT_OF_VIEW]);
     if (not_finite > 0)
         tr_say(stage->warnings, "dropped %" PRId64 " row%s with NaN or infinity in the position",

@@ -1,19 +1,19 @@
 #include "pipeline/stages/points/cluster/densities.h"
 
-#include "pipeline/stages/points/cluster/guides.h"
+#include "pipeline/stages/points/cluster/lookup.h"
 
 enum { READ_AT_ONCE = 256, WRITTEN_AT_ONCE = 1 << 14 };
 
 typedef struct {
     int64_t index[3];
     double density;
-} entry;
+} density_entry;
 
 // The neighbours on one side of ascending cells ascend too, so each side reads the file once.
 typedef struct {
     int64_t offset;
     int next, count;
-    entry entries[READ_AT_ONCE];
+    density_entry entries[READ_AT_ONCE];
 } cursor;
 
 struct tr_density_walk {
@@ -25,7 +25,7 @@ struct tr_density_walk {
 static tr_status keep_block(tr_stage *stage, const tr_cell_list *cells, int64_t first, int owner,
                             int64_t *count) {
     TR_SCOPED tr_arena scratch = {0};
-    entry *entries;
+    density_entry *entries;
     tr_parts all;
     TR_TRY(TR_ALLOCATE(&scratch, entries, *count, stage->error));
     for (int64_t i = 0; i < *count; i++) {
@@ -77,7 +77,7 @@ static tr_status find(tr_stage *stage, cursor *at, const int64_t index[3], doubl
             TR_TRY(tr_scratch_read(file, at->offset, at->entries, bytes, stage->error));
             at->offset += bytes;
             at->next = 0;
-            at->count = (int)(bytes / (int64_t)sizeof(entry));
+            at->count = (int)(bytes / (int64_t)sizeof(density_entry));
         }
         const int64_t order =
             tr_cell_compare(at->entries[at->next].index, index[0], index[1], index[2]);
@@ -88,15 +88,15 @@ static tr_status find(tr_stage *stage, cursor *at, const int64_t index[3], doubl
     }
 }
 
-tr_status tr_density_walk_limits(tr_density_walk *walk, tr_guide *guide) {
+tr_status tr_density_walk_limits(tr_density_walk *walk, tr_cell_entry *entry) {
     double own, other;
-    TR_TRY(find(walk->stage, &walk->own, guide->index, &own));
+    TR_TRY(find(walk->stage, &walk->own, entry->index, &own));
     for (int axis = 0; axis < 3; axis++) {
         for (int face = 0; face < 2; face++) {
-            int64_t index[3] = {guide->index[0], guide->index[1], guide->index[2]};
+            int64_t index[3] = {entry->index[0], entry->index[1], entry->index[2]};
             index[axis] += 2 * face - 1;
             TR_TRY(find(walk->stage, &walk->sides[axis][face], index, &other));
-            guide->limits[axis][face] = own < 0 || other < 0
+            entry->limits[axis][face] = own < 0 || other < 0
                                             ? TR_NO_NEIGHBOUR
                                             : tr_move_limit(walk->stage->settings, own, other);
         }

@@ -10,5 +10,5 @@ typedef struct tr_density_walk tr_density_walk;
 
 tr_status tr_density_walk_open(tr_stage *stage, tr_arena *arena, tr_density_walk **walk);
 
-// Fills in the limits of the guide's cell. Cells are asked for in ascending order.
-tr_status tr_density_walk_limits(tr_density_walk *walk, tr_guide *guide);
+// Fills in the limits of the entry's cell. Cells are asked for in ascending order.
+tr_status tr_density_walk_limits(tr_density_walk *walk, tr_cell_entry *entry);

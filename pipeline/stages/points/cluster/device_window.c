@@ -23,17 +23,17 @@ tr_status tr_device_window_close(tr_stage *stage) {
 static tr_status open_window(tr_stage *stage, const tr_batch *batch) {
     tr_cluster *cluster = stage->state;
     tr_cluster_on_opencl *cl = &cluster->opencl;
-    const tr_lattice *lattice = &cluster->lattice;
+    const tr_voxel_grid *voxels = &cluster->voxels;
     tr_bounds box = tr_bounds_empty();
     TR_TRY(tr_bounds_extend(&stage->context, batch, &box));
     for (int axis = 0; axis < 3; axis++) {
-        box.low[axis] = floor((box.low[axis] - lattice->origin[axis]) / lattice->size[axis]);
-        box.high[axis] = floor((box.high[axis] - lattice->origin[axis]) / lattice->size[axis]);
+        box.low[axis] = floor((box.low[axis] - voxels->origin[axis]) / voxels->size[axis]);
+        box.high[axis] = floor((box.high[axis] - voxels->origin[axis]) / voxels->size[axis]);
     }
     const int64_t rows = TR_MAX(cluster->input->most_rows, cluster->rows_since_carry);
     const int64_t room = TR_MIN(stage->allowance / 8, stage->context.device->largest_buffer);
     const int64_t most = TR_MIN(room / (int64_t)sizeof(tr_tally), rows / ROWS_PER_PLACE);
-    cl->window = tr_window_around(lattice, box, 1.0 / 64, TR_MIN(most, LARGEST_VOLUME));
+    cl->window = tr_window_around(voxels, box, 1.0 / 64, TR_MIN(most, LARGEST_VOLUME));
     if (cl->window.volume == 0)
         return TR_OK;
     const int64_t bytes = cl->window.volume * (int64_t)sizeof(tr_tally);
@@ -55,7 +55,7 @@ static tr_status add_rows(tr_stage *stage, tr_program *program, const tr_batch *
     TR_TRY(tr_buffer_reserve(context, cluster->pass_arena, batch->rows, &cl->is_added));
     TR_TRY(tr_buffer_fill(context, cl->counts, 0, tr_buffer_bytes(cl->counts), 0));
     TR_TRY(TR_LAUNCH(context, program, "add_in_window", tr_divide_up(batch->rows, TR_ROWS_PER_ITEM),
-                     TR_VALUE(cluster->lattice), TR_VALUE(window),
+                     TR_VALUE(cluster->voxels), TR_VALUE(window),
                      TR_IN(batch->columns[TR_POSITION]), TR_IN(cl->moves), TR_VALUE(batch->rows),
                      TR_INOUT(cl->tallies), TR_OUT(cl->is_added), TR_INOUT(cl->counts)));
     return tr_buffer_read(context, cl->counts, 0, sizeof *left_over, left_over);
@@ -68,7 +68,7 @@ tr_status tr_device_window_tally(tr_stage *stage, tr_program *program, const tr_
     tr_cluster_on_opencl *cl = &cluster->opencl;
     uint32_t left_over;
     *is_done = false;
-    if (cluster->summand_count > 0 || cluster->lattice.is_projected)
+    if (cluster->summand_count > 0 || cluster->voxels.is_projected)
         return TR_OK;
     if (cl->batches++ >= cl->next_look) {
         TR_TRY(tr_device_window_close(stage));

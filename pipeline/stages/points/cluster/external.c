@@ -66,7 +66,7 @@ tr_status tr_external_add(tr_stage *stage, const tr_batch *batch) {
         TR_TRY(tr_sorter_reserve(cluster->external.sorter, &room, &records));
         for (const int64_t end = row + room; row < end; row++) {
             double cell[3];
-            if (!tr_cell_of_row(&cluster->lattice, columns[TR_POSITION], row, (double[3]){0},
+            if (!tr_cell_of_row(&cluster->voxels, columns[TR_POSITION], row, (double[3]){0},
                                 (double[3]){0}, cell))
                 continue;
             uint64_t *record = records + count++ * form.words;
@@ -83,12 +83,12 @@ tr_status tr_external_add(tr_stage *stage, const tr_batch *batch) {
     return TR_OK;
 }
 
-static void move_row(const tr_lattice *lattice, const tr_guide *guide, uint64_t *record) {
+static void move_row(const tr_voxel_grid *voxels, const tr_cell_entry *entry, uint64_t *record) {
     double u[3], cell[3], fractions[3], limits[3];
-    tr_cell_of_row(lattice, record + KEY_WORDS, 0, (double[3]){0}, u, cell);
+    tr_cell_of_row(voxels, record + KEY_WORDS, 0, (double[3]){0}, u, cell);
     for (int axis = 0; axis < 3; axis++) {
         fractions[axis] = u[axis] - cell[axis];
-        limits[axis] = guide->limits[axis][tr_nearer_face(fractions[axis])];
+        limits[axis] = entry->limits[axis][tr_nearer_face(fractions[axis])];
     }
     const double move = tr_choose_move(fractions, limits);
     for (int axis = 0; axis < 3; axis++)
@@ -102,7 +102,7 @@ static tr_status move_rows(tr_stage *stage, const row_form *form) {
     tr_cluster *cluster = stage->state;
     const tr_external_rows unmoved = cluster->external;
     const int64_t most = block_rows(stage, 8L * form->words);
-    tr_guide guide = {.index = {INT64_MAX}};
+    tr_cell_entry entry = {.index = {INT64_MAX}};
     tr_density_walk *walk;
     uint64_t *moved;
     TR_TRY(tr_density_walk_open(stage, &scratch, &walk));
@@ -117,11 +117,11 @@ static tr_status move_rows(tr_stage *stage, const row_form *form) {
                                       (size_t)form->words * sizeof *record);
             int64_t index[3];
             get_key(record, index);
-            if (memcmp(index, guide.index, sizeof index) != 0) {
-                memcpy(guide.index, index, sizeof index);
-                TR_TRY(tr_density_walk_limits(walk, &guide));
+            if (memcmp(index, entry.index, sizeof index) != 0) {
+                memcpy(entry.index, index, sizeof index);
+                TR_TRY(tr_density_walk_limits(walk, &entry));
             }
-            move_row(&cluster->lattice, &guide, record);
+            move_row(&cluster->voxels, &entry, record);
         }
         TR_TRY(tr_sorter_add(cluster->external.sorter, moved, count));
         TR_TRY(tr_stage_poll(stage));
@@ -131,20 +131,20 @@ static tr_status move_rows(tr_stage *stage, const row_form *form) {
 }
 
 // From the corner of the cell that the row is in now.
-static void find_offsets(const tr_lattice *lattice, const uint64_t *record, int64_t index[3],
+static void find_offsets(const tr_voxel_grid *voxels, const uint64_t *record, int64_t index[3],
                          int32_t offsets[3]) {
     double position[3], u[3];
     get_key(record, index);
-    tr_cell_of_row(lattice, record + KEY_WORDS, 0, position, u, (double[3]){0});
+    tr_cell_of_row(voxels, record + KEY_WORDS, 0, position, u, (double[3]){0});
     for (int axis = 0; axis < 3; axis++)
-        offsets[axis] = lattice->is_projected ? tr_offset_in_box(lattice, axis, position[axis])
-                                              : tr_offset_of(u[axis], (double)index[axis]);
+        offsets[axis] = voxels->is_projected ? tr_offset_in_box(voxels, axis, position[axis])
+                                             : tr_offset_of(u[axis], (double)index[axis]);
 }
 
 static void add_to_cell(const tr_cluster *cluster, const row_form *form, const uint64_t *record,
                         tr_cell *cell) {
     int32_t offsets[3];
-    find_offsets(&cluster->lattice, record, cell->index, offsets);
+    find_offsets(&cluster->voxels, record, cell->index, offsets);
     tr_tally_add(&cell->tally, &(tr_tally){{offsets[0], offsets[1], offsets[2]}, 1});
     for (int i = 0; i < cluster->summand_count; i++)
         tr_sum_add(&TR_SUMS_OF(&cell->tally)[i],
@@ -176,7 +176,7 @@ static tr_status tally_rows(tr_stage *stage, const row_form *form) {
     return TR_OK;
 }
 
-// Some sorted rows as contenders for `cells`. `*cell` is that of the last row so far.
+// Some sorted rows as candidates for `cells`. `*cell` is that of the last row so far.
 static tr_status consider(tr_stage *stage, const row_form *form, const tr_cell_list *cells,
                           const uint64_t *records, int64_t count, uint32_t *cell) {
     TR_SCOPED tr_arena scratch = {0};
@@ -199,14 +199,14 @@ static tr_status consider(tr_stage *stage, const row_form *form, const tr_cell_l
         int64_t index[3];
         int32_t offsets[3];
         double mean[3];
-        find_offsets(&cluster->lattice, records + row * form->words, index, offsets);
+        find_offsets(&cluster->voxels, records + row * form->words, index, offsets);
         *cell += memcmp(TR_CELL_AT(cells, *cell)->index, index, sizeof index) != 0;
         for (int axis = 0; axis < 3; axis++)
             mean[axis] = tr_cell_mean_offset(TR_CELL_AT(cells, *cell), axis);
         numbers[row] = *cell;
-        distances[row] = tr_squared_distance(offsets, mean, cluster->lattice.metric);
+        distances[row] = tr_squared_distance(offsets, mean, cluster->voxels.metric);
     }
-    return tr_nearest_consider(stage, (tr_contenders){&rows, numbers, 0, distances});
+    return tr_nearest_consider(stage, (tr_candidates){&rows, numbers, 0, distances});
 }
 
 // The rows of these cells are the next that the sorter has.

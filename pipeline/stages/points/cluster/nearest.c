@@ -43,11 +43,11 @@ static const char *value_of(const carried_columns *carried, int i, const tr_tabl
 }
 
 // The lowest (z, y, x) wins. Rows at one position go by their bytes, so that order never matters.
-static bool wins_tie(const tr_lattice *lattice, const carried_columns *carried,
+static bool wins_tie(const tr_voxel_grid *voxels, const carried_columns *carried,
                      const tr_table *rows, int64_t row, int64_t cell) {
     double own[3], best[3];
-    tr_position_load(rows->columns[TR_POSITION], lattice->is_single, lattice->dimensions, row, own);
-    tr_position_load(carried->best[0], lattice->is_single, lattice->dimensions, cell, best);
+    tr_position_load(rows->columns[TR_POSITION], voxels->is_single, voxels->dimensions, row, own);
+    tr_position_load(carried->best[0], voxels->is_single, voxels->dimensions, cell, best);
     for (int axis = 2; axis >= 0; axis--)
         if (own[axis] != best[axis])
             return own[axis] < best[axis];
@@ -59,14 +59,14 @@ static bool wins_tie(const tr_lattice *lattice, const carried_columns *carried,
 }
 
 static void consider_for_cells(const tr_cluster *cluster, const carried_columns *carried,
-                               const tr_contenders *contenders, int64_t first, int64_t end) {
-    const tr_table *rows = contenders->rows;
+                               const tr_candidates *candidates, int64_t first, int64_t end) {
+    const tr_table *rows = candidates->rows;
     double *least = cluster->least_distances;
     for (int64_t row = 0; row < rows->rows; row++) {
-        const int64_t cell = contenders->first_cell + contenders->cells[row];
-        const double distance = contenders->distances[row];
+        const int64_t cell = candidates->first_cell + candidates->cells[row];
+        const double distance = candidates->distances[row];
         if (cell < first || cell >= end || !(distance <= least[cell]) || isinf(distance) ||
-            (distance == least[cell] && !wins_tie(&cluster->lattice, carried, rows, row, cell)))
+            (distance == least[cell] && !wins_tie(&cluster->voxels, carried, rows, row, cell)))
             continue;
         least[cell] = distance;
         for (int i = 0; i < carried->count; i++)
@@ -75,20 +75,20 @@ static void consider_for_cells(const tr_cluster *cluster, const carried_columns 
     }
 }
 
-tr_status tr_nearest_consider(tr_stage *stage, tr_contenders contenders) {
+tr_status tr_nearest_consider(tr_stage *stage, tr_candidates candidates) {
     const tr_cluster *cluster = stage->state;
     const int64_t cells = cluster->result->rows;
-    const int threads = contenders.rows->rows >= FEWEST_PARALLEL_ROWS ? stage->context.threads : 1;
+    const int threads = candidates.rows->rows >= FEWEST_PARALLEL_ROWS ? stage->context.threads : 1;
     carried_columns carried;
     TR_TRY(map_carried(stage, &carried));
 #pragma omp parallel for num_threads(threads)
     for (int thread = 0; thread < threads; thread++)
-        consider_for_cells(cluster, &carried, &contenders, cells * thread / threads,
+        consider_for_cells(cluster, &carried, &candidates, cells * thread / threads,
                            cells * (thread + 1) / threads);
     return TR_OK;
 }
 
-// The other members' best rows are contenders like any others.
+// The other members' best rows are candidates like any others.
 tr_status tr_nearest_merge(tr_stage *stage) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_cluster *cluster = stage->state;
@@ -113,7 +113,7 @@ tr_status tr_nearest_merge(tr_stage *stage) {
             rows.columns[carried.inputs[i]] = columns[i].values[member].data;
         if (member != stage->member)
             TR_TRY(tr_nearest_consider(
-                stage, (tr_contenders){&rows, cells, 0, distances.values[member].data}));
+                stage, (tr_candidates){&rows, cells, 0, distances.values[member].data}));
     }
     return TR_OK;
 }

@@ -8,11 +8,11 @@ typedef struct {
     const uint32_t *cells; // counted from `first_cell`; a number past the last cell means none
     int64_t first_cell;
     const double *distances;
-} tr_contenders;
+} tr_candidates;
 
 // Starts the result for these cells, in `arena`.
 tr_status tr_nearest_begin(tr_stage *stage, tr_arena *arena, const tr_cell_list *cells);
-tr_status tr_nearest_consider(tr_stage *stage, tr_contenders contenders);
+tr_status tr_nearest_consider(tr_stage *stage, tr_candidates candidates);
 
 // When every member of a team has the same cells: each gets the best rows of all.
 tr_status tr_nearest_merge(tr_stage *stage);

@@ -16,11 +16,11 @@ static tr_status start_job(tr_stage *stage, const tr_batch *batch, tr_cluster_jo
                            char **scratch) {
     tr_cluster *cluster = stage->state;
     *job = (tr_cluster_job){
-        .lattice = &cluster->lattice,
+        .voxels = &cluster->voxels,
         .limits = cluster->limits.rows ? &cluster->limits : NULL,
         .rows = batch->rows,
         .threads = stage->context.threads,
-        .mishaps = cluster->mishaps,
+        .rejected = cluster->rejected,
         .tally_bytes = cluster->table.cell_bytes - (int64_t)offsetof(tr_cell, tally),
     };
     TR_TRY(tr_buffer_reserve(&stage->context, cluster->pass_arena,
@@ -130,7 +130,7 @@ static tr_status choose(tr_stage *stage, const tr_batch *batch) {
     uint32_t *cells = (uint32_t *)(distances + batch->rows);
     TR_SIMD_PICK(tr_shard_kernels, stage->context.simd)
         ->measure(&job, &cluster->means, cells, distances);
-    return tr_nearest_consider(stage, (tr_contenders){&rows, cells, 0, distances});
+    return tr_nearest_consider(stage, (tr_candidates){&rows, cells, 0, distances});
 }
 
 const tr_cluster_method tr_cluster_cpu_method = {footprint, tally, tr_window_close, choose};

@@ -1,5 +1,5 @@
-// Batches on an OpenCL device. Its table and its guides stay within the stage's allowance: a full
-// table is emptied into the host's, and guides that do not fit are taken a tile at a time.
+// Batches on an OpenCL device. Its table and its entries stay within the stage's allowance: a full
+// table is emptied into the host's, and entries that do not fit are taken a tile at a time.
 #include "host/device/primitives.h"
 #include "pipeline/stages/points/cluster/device_window.h"
 #include "pipeline/stages/points/cluster/method.h"
@@ -30,21 +30,21 @@ static tr_status get_program(tr_stage *stage, tr_program **program) {
     return tr_program_get(&stage->context, &tr_cluster_source, program, TR_NO_OPTIONS);
 }
 
-// Makes the tile hold the guides from `first` on, and sets `*is_new` unless it did already.
-static tr_status load_tile(tr_stage *stage, const tr_guides *guides, int64_t first,
-                           tr_guide_tile *tile, bool *is_new) {
+// Makes the tile hold the entries from `first` on, and sets `*is_new` unless it did already.
+static tr_status load_tile(tr_stage *stage, const tr_cell_lookup *entries, int64_t first,
+                           tr_lookup_tile *tile, bool *is_new) {
     const tr_cluster *cluster = stage->state;
-    const int64_t guide_bytes = sizeof(tr_guide);
+    const int64_t entry_bytes = sizeof(tr_cell_entry);
     const int64_t room = TR_MIN(stage->allowance / 3, stage->context.device->largest_buffer);
     *is_new = !tile->rows || tile->first != first;
     if (!*is_new)
         return TR_OK;
     tile->first = first;
-    tile->count = (uint32_t)TR_MIN(guides->count - first, TR_MAX(room / guide_bytes, 1));
-    TR_TRY(tr_buffer_reserve(&stage->context, cluster->pass_arena, tile->count * guide_bytes,
+    tile->count = (uint32_t)TR_MIN(entries->count - first, TR_MAX(room / entry_bytes, 1));
+    TR_TRY(tr_buffer_reserve(&stage->context, cluster->pass_arena, tile->count * entry_bytes,
                              &tile->rows));
-    return tr_buffer_write(&stage->context, tile->rows, 0, tile->count * guide_bytes,
-                           guides->rows + first);
+    return tr_buffer_write(&stage->context, tile->rows, 0, tile->count * entry_bytes,
+                           entries->rows + first);
 }
 
 static tr_status choose_moves(tr_stage *stage, tr_program *program, const tr_batch *batch) {
@@ -58,7 +58,7 @@ static tr_status choose_moves(tr_stage *stage, tr_program *program, const tr_bat
         bool is_new;
         TR_TRY(load_tile(stage, &cluster->limits, first, &cl->limits, &is_new));
         TR_TRY(TR_LAUNCH(&stage->context, program, "choose_moves", batch->rows,
-                         TR_VALUE(cluster->lattice), TR_IN(batch->columns[TR_POSITION]),
+                         TR_VALUE(cluster->voxels), TR_IN(batch->columns[TR_POSITION]),
                          TR_VALUE(batch->rows), TR_IN(cl->limits.rows), TR_VALUE(cl->limits.count),
                          TR_INOUT(cl->moves)));
         TR_TRY(tr_stage_poll(stage));
@@ -138,7 +138,7 @@ static tr_status locate(tr_stage *stage, tr_program *program, const tr_batch *ba
     TR_TRY(fit_slots(stage, program, cl->cell_count));
     *counts = (tr_table_counts){.cells = (uint32_t)cl->cell_count};
     TR_TRY(tr_buffer_write(context, cl->counts, 0, sizeof *counts, counts));
-    TR_TRY(TR_LAUNCH(context, program, "locate", batch->rows, TR_VALUE(cluster->lattice),
+    TR_TRY(TR_LAUNCH(context, program, "locate", batch->rows, TR_VALUE(cluster->voxels),
                      TR_IN(batch->columns[TR_POSITION]), TR_IN(cl->moves), TR_IN(cl->is_added),
                      TR_VALUE(batch->rows), TR_IN(cl->slots), TR_VALUE(cl->slot_bits),
                      TR_IN(cl->cells), TR_VALUE(cluster->table.cell_bytes), TR_OUT(cl->located),
@@ -202,8 +202,8 @@ static tr_status tally(tr_stage *stage, const tr_batch *batch) {
 
     TR_TRY(tr_buffer_read(context, cl->counts, 0, sizeof counts, &counts));
     cl->cell_count = counts.cells;
-    for (int i = 0; i < TR_MISHAPS; i++)
-        cluster->mishaps[i] += counts.mishaps[i];
+    for (int i = 0; i < TR_REJECTIONS; i++)
+        cluster->rejected[i] += counts.rejected[i];
     return TR_OK;
 }
 
@@ -228,25 +228,25 @@ static tr_status choose_in_tile(tr_stage *stage, tr_program *program, const tr_b
     TR_TRY(tr_buffer_create(context, &arena, batch->rows * 8, &distances));
     TR_TRY(tr_buffer_create(context, &arena, (batch->rows + 1) * 4, &flags));
     TR_TRY(tr_buffer_create(context, &arena, batch->rows * 4, &rows));
-    TR_TRY(TR_LAUNCH(context, program, "measure", batch->rows, TR_VALUE(cluster->lattice),
+    TR_TRY(TR_LAUNCH(context, program, "measure", batch->rows, TR_VALUE(cluster->voxels),
                      TR_IN(batch->columns[TR_POSITION]), TR_IN(cl->moves), TR_VALUE(batch->rows),
                      TR_IN(cl->means.rows), TR_VALUE(cl->means.count), TR_INOUT(cl->least),
                      TR_OUT(cells), TR_OUT(distances)));
-    TR_TRY(TR_LAUNCH(context, program, "flag_contenders", batch->rows, TR_IN(cells),
+    TR_TRY(TR_LAUNCH(context, program, "flag_candidates", batch->rows, TR_IN(cells),
                      TR_IN(distances), TR_VALUE(batch->rows), TR_IN(cl->least), TR_OUT(flags)));
 
     tr_table table = {0};
-    tr_contenders contenders = {&table, .first_cell = cl->means.first};
+    tr_candidates candidates = {&table, .first_cell = cl->means.first};
     TR_TRY(tr_device_compact(context, flags, batch->rows, rows, &table.rows));
     if (table.rows == 0)
         return TR_OK;
-    TR_TRY(fetch_rows(context, &arena, cells, 4, rows, table.rows, &contenders.cells));
-    TR_TRY(fetch_rows(context, &arena, distances, 8, rows, table.rows, &contenders.distances));
+    TR_TRY(fetch_rows(context, &arena, cells, 4, rows, table.rows, &candidates.cells));
+    TR_TRY(fetch_rows(context, &arena, distances, 8, rows, table.rows, &candidates.distances));
     for (int i = 0; i < cluster->input->column_count; i++)
         TR_TRY(fetch_rows(context, &arena, batch->columns[i],
                           tr_column_bytes(&cluster->input->columns[i]), rows, table.rows,
                           &table.columns[i]));
-    return tr_nearest_consider(stage, contenders);
+    return tr_nearest_consider(stage, candidates);
 }
 
 static tr_status choose(tr_stage *stage, const tr_batch *batch) {

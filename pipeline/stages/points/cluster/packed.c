@@ -65,7 +65,7 @@ static tr_status empty_queue(tr_stage *stage) {
         ->tally(queue, cluster->cpu.window, packed->places, cells_of(packed), &packed->sums[next],
                 stage->context.threads);
     packed->latest = next;
-    queue->row_count = queue->stretch_count = 0;
+    queue->row_count = queue->chunk_count = 0;
     return TR_OK;
 }
 
@@ -74,10 +74,10 @@ tr_status tr_packed_admit(tr_stage *stage, tr_cluster_job *job) {
     tr_packed_window *packed = &cluster->cpu.packed;
     tr_row_queue *queue = &packed->queue;
     const int64_t row_bytes = sizeof(tr_packed_row);
-    const int64_t stretches = job->threads * tr_cluster_stretches(job);
+    const int64_t chunks = job->threads * tr_cluster_chunks(job);
     const int64_t enough = TR_MAX(TR_MAX(ROWS_PER_CELL * count_of(packed), FEWEST_ROWS),
                                   cluster->cpu.window.volume / PLACES_PER_ROW);
-    if (queue->row_count >= enough || queue->stretch_count * TR_QUEUE_BUCKETS > enough ||
+    if (queue->row_count >= enough || queue->chunk_count * TR_QUEUE_BUCKETS > enough ||
         (queue->row_count + job->rows) * row_bytes > tr_buffer_bytes(packed->rows))
         TR_TRY(empty_queue(stage));
     if (queue->row_count == 0) {
@@ -87,13 +87,13 @@ tr_status tr_packed_admit(tr_stage *stage, tr_cluster_job *job) {
         TR_TRY(tr_buffer_reserve(&stage->context, cluster->pass_arena, rows * row_bytes,
                                  &packed->rows));
     }
-    TR_TRY(TR_RESERVE(cluster->pass_arena, queue->stretches, packed->stretch_capacity,
-                      queue->stretch_count + stretches, stage->error));
+    TR_TRY(TR_RESERVE(cluster->pass_arena, queue->chunks, packed->chunk_capacity,
+                      queue->chunk_count + chunks, stage->error));
     TR_TRY(tr_buffer_map(&stage->context, packed->rows, queue->row_count ? TR_READ_WRITE : TR_WRITE,
                          &queue->rows));
     job->queue = *queue;
     queue->row_count += job->rows;
-    queue->stretch_count += stretches;
+    queue->chunk_count += chunks;
     return TR_OK;
 }
 
@@ -102,7 +102,7 @@ static tr_status finish(tr_stage *stage) {
     tr_cluster *cluster = stage->state;
     const tr_packed_window *packed = &cluster->cpu.packed;
     TR_TRY(empty_queue(stage));
-    const void *const held[] = {packed->rows, packed->queue.stretches, packed->places,
+    const void *const held[] = {packed->rows, packed->queue.chunks, packed->places,
                                 packed->sums[!packed->latest].cells};
     for (int i = 0; i < TR_COUNT(held); i++)
         tr_arena_drop(cluster->pass_arena, held[i]);

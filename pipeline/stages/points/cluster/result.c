@@ -104,13 +104,13 @@ tr_status tr_cluster_plan_result(tr_stage *stage) {
 }
 
 static double centroid_of(const tr_cluster *cluster, const tr_cell *cell, int axis) {
-    const tr_lattice *lattice = &cluster->lattice;
+    const tr_voxel_grid *voxels = &cluster->voxels;
     const double fraction = tr_cell_mean_offset(cell, axis) / TR_OFFSET_UNIT;
     if (!isnan(cluster->constant[axis]))
         return cluster->constant[axis];
-    if (lattice->is_projected)
-        return lattice->box_low[axis] + fraction * lattice->box_size[axis];
-    return lattice->origin[axis] + ((double)cell->index[axis] + fraction) * lattice->size[axis];
+    if (voxels->is_projected)
+        return voxels->box_low[axis] + fraction * voxels->box_size[axis];
+    return voxels->origin[axis] + ((double)cell->index[axis] + fraction) * voxels->size[axis];
 }
 
 // A mean of whole numbers lies among them, so it fits their type.
@@ -165,7 +165,7 @@ tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
     const tr_cluster_settings *settings = stage->settings;
     tr_cluster *cluster = stage->state;
     const int axes = cluster->axes,
-              dimensions = settings->keep == TR_KEEP_NEAREST ? 0 : cluster->lattice.dimensions;
+              dimensions = settings->keep == TR_KEEP_NEAREST ? 0 : cluster->voxels.dimensions;
     void *columns[TR_MOST_COLUMNS];
     int64_t fullest = cluster->fullest;
     for (int i = 0; i < stage->output.column_count; i++)

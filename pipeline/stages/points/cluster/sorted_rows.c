@@ -23,8 +23,7 @@ static tr_status sample_is_sparse(tr_stage *stage, const tr_cluster_job *job, bo
     TR_TRY(tr_index_create(&scratch, count, &seen, stage->error));
     for (int64_t row = 0; row < count; row++) {
         double cell[3];
-        if (!tr_cell_of_row(job->lattice, job->positions, row, (double[3]){0}, (double[3]){0},
-                            cell))
+        if (!tr_cell_of_row(job->voxels, job->positions, row, (double[3]){0}, (double[3]){0}, cell))
             continue;
         const uint32_t tag =
             tr_tag_of(tr_cell_hash((int64_t)cell[0], (int64_t)cell[1], (int64_t)cell[2]));

@@ -3,29 +3,29 @@
 
 #include "pipeline/stages/points/cluster/cluster.h"
 
-// From the settings, and then from the bounding box if tr_lattice_needs_bounds.
-tr_status tr_lattice_plan(tr_stage *stage);
-bool tr_lattice_needs_bounds(const tr_stage *stage);
-tr_status tr_lattice_fit(tr_stage *stage);
+// From the settings, and then from the bounding box if tr_voxel_grid_needs_bounds.
+tr_status tr_voxel_grid_plan(tr_stage *stage);
+bool tr_voxel_grid_needs_bounds(const tr_stage *stage);
+tr_status tr_voxel_grid_fit(tr_stage *stage);
 
 // Offsets are a fixed fraction of a cell, which is too coarse along an axis where the points fill
 // little of one. Whether the bounds so far leave that possible; and then, from the bounds of all
 // the points, making such cells shorter. If that sets `*is_changed`, the points must be tallied
 // again.
-bool tr_lattice_may_be_coarse(const tr_cluster *cluster);
-void tr_lattice_refine(tr_stage *stage, bool *is_changed);
+bool tr_voxel_grid_may_be_coarse(const tr_cluster *cluster);
+void tr_voxel_grid_refine(tr_stage *stage, bool *is_changed);
 
 // One row, as the kernels place it. `u` is its coordinates in cells. False if it has no usable
 // cell.
-static inline bool tr_cell_of_row(const tr_lattice *lattice, const void *positions, int64_t row,
+static inline bool tr_cell_of_row(const tr_voxel_grid *voxels, const void *positions, int64_t row,
                                   double position[3], double u[3], double cell[3]) {
-    tr_position_load(positions, lattice->is_single, lattice->dimensions, row, position);
+    tr_position_load(positions, voxels->is_single, voxels->dimensions, row, position);
     double x[3] = {position[0], position[1], position[2]};
-    if (lattice->is_projected)
-        tr_project(lattice->projection, position, x);
+    if (voxels->is_projected)
+        tr_project(voxels->projection, position, x);
     for (int axis = 0; axis < 3; axis++)
-        cell[axis] = tr_cell_along(x[axis], lattice->origin[axis], lattice->size[axis],
-                                   lattice->count[axis], &u[axis]);
+        cell[axis] = tr_cell_along(x[axis], voxels->origin[axis], voxels->size[axis],
+                                   voxels->count[axis], &u[axis]);
     return tr_cell_is_usable(cell[0], cell[1], cell[2]);
 }
 
@@ -33,4 +33,5 @@ static inline bool tr_cell_of_row(const tr_lattice *lattice, const void *positio
 tr_window tr_window_between(const double low[3], const double high[3], int64_t most);
 
 // The same for a box of cells and a margin, which is a share of each side.
-tr_window tr_window_around(const tr_lattice *lattice, tr_bounds cells, double margin, int64_t most);
+tr_window tr_window_around(const tr_voxel_grid *voxels, tr_bounds cells, double margin,
+                           int64_t most);

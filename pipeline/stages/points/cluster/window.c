@@ -16,7 +16,7 @@ static bool sample(const tr_cluster_job *job, tr_window window, tr_bounds *cells
     *cells = tr_bounds_empty();
     for (int64_t row = 0; row < job->rows; row += job->rows / SAMPLED_ROWS + 1, count++) {
         double cell[3];
-        tr_cell_of_row(job->lattice, job->positions, row, (double[3]){0}, (double[3]){0}, cell);
+        tr_cell_of_row(job->voxels, job->positions, row, (double[3]){0}, (double[3]){0}, cell);
         tr_bounds_add_row(cells, cell, false, 3, 0);
         outside += isfinite(cell[0] + cell[1] + cell[2]) &&
                    tr_window_find(window, cell[0], cell[1], cell[2]) < 0;
@@ -49,10 +49,10 @@ static tr_status open_around(tr_stage *stage, const tr_cluster_job *job, tr_boun
     const bool wanders = cpu->windows_opened++ > 1;
     const int64_t rows = tr_cluster_expected_rows(stage, job);
     const tr_window dense = tr_window_around(
-        job->lattice, cells, 1.0 / 64, most_dense_volume(stage, job, wanders ? job->rows : rows));
+        job->voxels, cells, 1.0 / 64, most_dense_volume(stage, job, wanders ? job->rows : rows));
     tr_window packed = {0};
     for (int halvings = wanders ? 0 : 10; halvings < 12 && packed.volume == 0; halvings++)
-        packed = tr_window_around(job->lattice, cells, ldexp(32, -halvings),
+        packed = tr_window_around(job->voxels, cells, ldexp(32, -halvings),
                                   tr_packed_most_volume(stage, rows));
     if (packed.volume > 0 && (dense.volume == 0 || wanders))
         return tr_packed_open(stage, packed);

@@ -3,8 +3,10 @@
 
 #include "pipeline/stages/points/cluster/cluster.h"
 
-tr_status tr_guides_of_limits(tr_stage *stage, const tr_cell_list *cells, tr_guides *guides);
-tr_status tr_guides_of_means(tr_stage *stage, const tr_cell_list *cells, tr_guides *guides);
+tr_status tr_cell_lookup_of_limits(tr_stage *stage, const tr_cell_list *cells,
+                                   tr_cell_lookup *entries);
+tr_status tr_cell_lookup_of_means(tr_stage *stage, const tr_cell_list *cells,
+                                  tr_cell_lookup *entries);
 
 double tr_cell_density(const tr_cluster_settings *settings, const tr_cell *cell);
 
