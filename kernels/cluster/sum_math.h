@@ -1,4 +1,4 @@
-// Floating-point sums that are the same in any order, by Demmel and Nguyen's (2013) binning.
+// Floating-point sums that are the same in any order, by Demmel and Nguyen's (2015) binning.
 //
 // The number line's bits are cut into fixed bins of 22. A sum keeps the four bins from that of its
 // largest term down, and adds each term's digits to them as integers. No carry passes between bins,

@@ -1,4 +1,4 @@
-// An external sort (Knuth 1998, section 5.4): how a stage keeps any number of records within its
+// An external sort: how a stage keeps any number of records within its
 // allowance, brings together those with the same key, and gets them back in order. What exceeds the
 // memory goes to a scratch file in sorted runs, which are merged as they are read.
 //

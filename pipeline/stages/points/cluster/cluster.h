@@ -1,5 +1,5 @@
 // The state of the cluster stage: voxel downsampling, with the move step of Schiffner et al.
-// (2014). cluster_op.c orders the passes, on_cpu.c and on_opencl.c take the batches, and the other
+// (2014). passes.c orders the passes, on_cpu.c and on_opencl.c take the batches, and the other
 // files work on the cells between passes.
 #pragma once
 

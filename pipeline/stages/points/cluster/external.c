@@ -57,7 +57,9 @@ tr_status tr_external_add(tr_stage *stage, const tr_batch *batch) {
     const void *columns[TR_MOST_COLUMNS] = {0};
     if (!cluster->external.sorter)
         TR_TRY(open_sorter(stage, &form));
-    for (int i = 0; i < cluster->input->column_count; i++)
+    TR_TRY(tr_buffer_map(&stage->context, batch->columns[TR_POSITION], TR_READ,
+                         &columns[TR_POSITION]));
+    for (int i = 1; i < cluster->input->column_count; i++)
         if (form.starts[i])
             TR_TRY(tr_buffer_map(&stage->context, batch->columns[i], TR_READ, &columns[i]));
     for (int64_t row = 0; row < batch->rows;) {

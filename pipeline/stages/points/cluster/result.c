@@ -168,7 +168,7 @@ tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
               dimensions = settings->keep == TR_KEEP_NEAREST ? 0 : cluster->voxels.dimensions;
     void *columns[TR_MOST_COLUMNS];
     int64_t fullest = cluster->fullest;
-    for (int i = 0; i < stage->output.column_count; i++)
+    for (int i = 0; i <= TR_CLUSTER_CELL || i < stage->output.column_count; i++)
         TR_TRY(tr_buffer_map(&stage->context, batch->columns[i],
                              first_row > 0 ? TR_READ_WRITE : TR_WRITE, &columns[i]));
     int64_t *restrict counts = columns[TR_CLUSTER_COUNT], *restrict indices =

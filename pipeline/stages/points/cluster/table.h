@@ -19,7 +19,7 @@ typedef struct {
 // window.
 typedef struct {
     int64_t count;
-    const char *array; // if it is not NULL, the next three are unused
+    const char *array; // if `order` and `packed` are NULL
     int64_t cell_bytes;
     tr_pair *order; // a cell of the table, or else a key in `packed`; NULL lists those as they are
     const tr_packed_cells *packed;
@@ -31,11 +31,11 @@ typedef struct {
 static inline const tr_cell *tr_cell_list_get(const tr_cell_list *list, int64_t number,
                                               tr_cell *unpacked) {
     enum { AHEAD = 16 };
-    if (list->array)
+    if (!list->order && !list->packed)
         return (const tr_cell *)(list->array + number * list->cell_bytes);
     if (list->order && number + AHEAD < list->count)
         __builtin_prefetch(list->order[number + AHEAD].pointer);
-    if (list->order && list->order[number].pointer)
+    if (list->order && (list->order[number].pointer || !list->packed))
         return list->order[number].pointer;
     number = list->order ? (int64_t)list->order[number].key : number;
     tr_packed_unpack(&list->window, tr_packed_cell_at(list->packed, number), unpacked);
