@@ -23,6 +23,8 @@ find_package(OpenCL REQUIRED)
 find_package(HDF5 1.10.7 REQUIRED COMPONENTS C)
 pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET libcjson libdeflate libpng netcdf yaml-0.1)
 find_path(CLBLAST_INCLUDE_DIR clblast_c.h REQUIRED)
+find_path(PROJ_INCLUDE_DIR proj.h REQUIRED)
+find_library(PROJ_LIBRARY proj REQUIRED)
 
 # What every target shares. Contraction is off so that the CPU and OpenCL give the same bits. The
 # two other math flags change no value; they let sqrt, floor and comparisons vectorise.
@@ -65,6 +67,12 @@ list(REMOVE_ITEM sources ${PROJECT_SOURCE_DIR}/pipeline/cli/main.c)
 add_library(engine STATIC ${sources} ${kernel_objects})
 target_link_libraries(engine PUBLIC settings)
 target_compile_options(engine PRIVATE ${source_warnings})
+
+# PROJ is loaded on first use, by the name that a link to it would have recorded.
+get_filename_component(proj_file ${PROJ_LIBRARY} REALPATH)
+string(REGEX MATCH "libproj\\.so(\\.[0-9]+)?" proj_name ${proj_file})
+set_source_files_properties(io/crs/projection.c PROPERTIES
+  COMPILE_DEFINITIONS TR_PROJ_LIBRARY="${proj_name}" INCLUDE_DIRECTORIES ${PROJ_INCLUDE_DIR})
 
 if(TAILRACE_MPI)
   find_package(MPI REQUIRED COMPONENTS C)

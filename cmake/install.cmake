@@ -31,7 +31,9 @@ set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS libclblast1) # loaded at run time, so shlibdeps misses it
+# These are loaded at run time, so shlibdeps misses them.
+string(REPLACE ".so." "" proj_package ${proj_name})
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libclblast1, ${proj_package}")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "pocl-opencl-icd | opencl-icd")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS mpi-default-bin)
 include(CPack)

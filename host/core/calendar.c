@@ -19,18 +19,19 @@ typedef struct {
     int month, day; // from 1
 } date;
 
-static const char *const names[][2] = {
+// Leap seconds are not counted, so `utc` and `tai` have the days of the others.
+static const char *const names[][3] = {
     [TR_STANDARD_CALENDAR] = {"standard", "gregorian"},
-    [TR_PROLEPTIC_CALENDAR] = {"proleptic_gregorian"},
+    [TR_PROLEPTIC_CALENDAR] = {"proleptic_gregorian", "utc", "tai"},
     [TR_JULIAN_CALENDAR] = {"julian"},
-    [TR_NO_LEAP_CALENDAR] = {"noleap", "365_day"},
+    [TR_NO_LEAP_CALENDAR] = {"noleap", "365_day", "no_leap"},
     [TR_ALL_LEAP_CALENDAR] = {"all_leap", "366_day"},
-    [TR_360_DAY_CALENDAR] = {"360_day", "360"},
+    [TR_360_DAY_CALENDAR] = {"360_day", "360", "uniform30day"},
 };
 
 bool tr_calendar_find(const char *name, tr_calendar *calendar) {
     for (int i = 0; i < TR_COUNT(names); i++) {
-        for (int k = 0; k < 2 && names[i][k]; k++) {
+        for (int k = 0; k < 3 && names[i][k]; k++) {
             if (strcasecmp(name, names[i][k]) == 0) {
                 *calendar = (tr_calendar)i;
                 return true;
@@ -142,7 +143,8 @@ bool tr_date_parse(const char *text, tr_calendar calendar, double *instant) {
         return false;
     on.year = sign * year;
     skip_spaces(&text);
-    if ((skip(&text, "T") || isdigit((unsigned char)*text)) && !scan_clock(&text, &clock))
+    if ((skip(&text, "T") || skip(&text, "_") || isdigit((unsigned char)*text)) &&
+        !scan_clock(&text, &clock))
         return false;
     skip_spaces(&text);
     if (!scan_zone(&text, &zone))
@@ -196,18 +198,38 @@ double tr_time_unit_seconds(const char *name) {
     return 0;
 }
 
+// The words of UDUNITS that put a date after a unit.
+static bool skip_since(const char **text) {
+    skip_spaces(text);
+    return skip(text, "since") || skip(text, "after") || skip(text, "from") || skip(text, "ref") ||
+           skip(text, "@");
+}
+
+bool tr_time_units_have_date(const char *text) {
+    for (const char *at = text; (at = strpbrk(at, " \t@")); at++) {
+        const char *rest = at;
+        if (!skip_since(&rest))
+            continue;
+        skip_spaces(&rest);
+        if (isdigit((unsigned char)rest[*rest == '-']) || strcasestr(text, " since"))
+            return true;
+    }
+    return false;
+}
+
 bool tr_time_units_parse(const char *text, tr_calendar calendar, double *unit_seconds,
                          double *epoch) {
     char unit[24];
     skip_spaces(&text);
-    const int length = (int)strcspn(text, " \t");
+    const int length = (int)strcspn(text, " \t@");
     snprintf(unit, sizeof unit, "%.*s", length, text);
     *unit_seconds = tr_time_unit_seconds(unit);
     if (calendar == TR_360_DAY_CALENDAR && strncasecmp(unit, "month", 5) == 0)
         *unit_seconds = 30 * DAY;
+    if (strncasecmp(unit, "common_year", 11) == 0)
+        *unit_seconds = 365 * DAY;
     if (calendar >= TR_NO_LEAP_CALENDAR && strncasecmp(unit, "year", 4) == 0)
         *unit_seconds = (double)day_number(calendar, (date){1971, 1, 1}) * DAY;
     text += length;
-    skip_spaces(&text);
-    return *unit_seconds > 0 && skip(&text, "since") && tr_date_parse(text, calendar, epoch);
+    return *unit_seconds > 0 && skip_since(&text) && tr_date_parse(text, calendar, epoch);
 }

@@ -30,6 +30,9 @@ const char *tr_date_print(char text[TR_DATE_LENGTH], tr_calendar calendar, doubl
 // The seconds in "s", "min", "Hours", "day" and the like; 0 if it is not such a unit.
 double tr_time_unit_seconds(const char *name);
 
+// Whether units count from a date, as "hours since 1900-01-01" and "days after 2000-1-1" do.
+bool tr_time_units_have_date(const char *text);
+
 // "hours since 1900-01-01": a value v then means the instant `epoch` + v * `unit_seconds`. Months
 // and years count only in calendars where all have one length.
 bool tr_time_units_parse(const char *text, tr_calendar calendar, double *unit_seconds,

@@ -69,9 +69,7 @@ static tr_status require_selections(tr_field_plan *plan) {
         tr_error_append(&line, "%s%s: %" PRId64, i > 0 ? ", " : "",
                         plan->request->selections[i].axis, plan->request->selections[i].index);
     is_seen[TR_ALONG_OTHER] = true;
-    is_seen[TR_ALONG_Z] = count_components(plan) == 2 &&
-                          tr_axis_with_role(schema, TR_ALONG_X) >= 0 &&
-                          tr_axis_with_role(schema, TR_ALONG_Y) >= 0;
+
     for (int i = schema->axis_count - 1; i >= 0; i--) {
         const tr_field_axis *axis = &schema->axes[i];
         if (axis->count == 0 && is_seen[axis->role]) {
@@ -83,12 +81,21 @@ static tr_status require_selections(tr_field_plan *plan) {
     if (open_count == 0)
         return TR_OK;
     TR_TRY(tr_field_advise(plan, "select", (tr_texts){open_count, open}));
-    return TR_REJECT(
-        plan->error, "select",
-        "'%s' in %s is %s, which is more axes than a field%s can have; choose an index "
-        "on each of the others, as in 'select: {%s}'",
-        first->path, file_of(first), TR_SHAPE_TEXT(first),
-        count_components(plan) == 2 ? " with 2 components" : "", line.message);
+    tr_error_set(plan->error, "select",
+                 "'%s' in %s is %s, which is more axes than a field can have; ", first->path,
+                 file_of(first), TR_SHAPE_TEXT(first));
+    for (int i = 0; i < open_count && tr_axis_with_role(schema, TR_ALONG_TIME) < 0; i++) {
+        const tr_field_axis *axis = &schema->axes[find_axis(schema, open[i])];
+        if (axis->coordinates)
+            tr_error_append(plan->error, "if %s is time, set 'time: %s'; ", axis->name,
+                            axis->coordinates->path);
+        else if (open_count == 1)
+            tr_error_append(plan->error, "if %s is time, give its step, as in 'dt: 1'; ",
+                            axis->name);
+    }
+    tr_error_append(plan->error, "to read one index of each extra axis, set 'select: {%s}'",
+                    line.message);
+    return TR_INVALID;
 }
 
 static void fix_short_axes(tr_field_schema *schema) {
@@ -122,7 +129,7 @@ static tr_status order_space(tr_field_plan *plan, int *absent) {
                   : *absent == TR_ALONG_Y ? TR_PLANE_XZ
                                           : TR_PLANE_XY;
     if (grid->plane != TR_PLANE_XY)
-        tr_say(plan->request->remarks, "the grid is 2-D, with '%s' as its x and '%s' as its y",
+        tr_say(plan->request->remarks, "the grid is a vertical slice, along '%s' and '%s'",
                schema->axes[plan->grid_axes[0]].name, schema->axes[plan->grid_axes[1]].name);
     return TR_OK;
 }
@@ -134,11 +141,13 @@ static tr_status fit_velocity(tr_field_plan *plan, int absent) {
         return TR_REJECT(plan->error, "velocity",
                          "a velocity has 2 or 3 components, and '%s' is %s; check 'axes'",
                          schema->sources[0].pattern, TR_SHAPE_TEXT(schema->sources[0].first));
-    if (components == 2 && plan->velocity_was_guessed && absent != TR_ALONG_Z)
+    if (components == 2 && plan->velocity_was_guessed && absent >= 0 && absent != TR_ALONG_Z)
         return TR_REJECT(plan->error, "velocity",
                          "the grid has no %s axis, so it is not clear which components lie in it; "
                          "name them in 'velocity'",
                          tr_axis_name(absent));
+    if (components == 2 && absent < 0)
+        tr_field_warn_of_unused_w(plan);
     if (components == 2 || absent < 0)
         return TR_OK;
     tr_say(plan->request->remarks,
@@ -155,21 +164,49 @@ static tr_status fit_velocity(tr_field_plan *plan, int absent) {
     return TR_OK;
 }
 
-static bool has_axes(const tr_field_schema *schema, const tr_field_source *source,
-                     const tr_field_source *model) {
-    for (int i = 0; i < schema->axis_count; i++) {
-        const int mine = tr_stored_axis(source, i);
-        const char *name = source->first->dimensions[mine];
-        const char *wanted = model->first->dimensions[tr_stored_axis(model, i)];
-        if ((source->first->lengths[mine] != schema->axes[i].length &&
-             schema->axes[i].role != TR_ALONG_TIME) ||
-            (name && wanted && strcmp(name, wanted) != 0))
-            return false;
-    }
-    return true;
+// The coordinates of a dimension of a variable, or NULL.
+static tr_status read_dimension(tr_field_plan *plan, const tr_variable *of, int axis,
+                                double **values) {
+    const char *path;
+    tr_variable *coordinates;
+    *values = NULL;
+    TR_TRY(tr_catalog_resolve(of->catalog, plan->scratch, of->path, of->dimensions[axis], &path));
+    if (!path)
+        return TR_OK;
+    TR_TRY(tr_variable_open(of->catalog, plan->scratch, path, &coordinates));
+    return coordinates->is_numeric && coordinates->rank == 1 &&
+                   coordinates->lengths[0] == of->lengths[axis]
+               ? tr_variable_unpack(coordinates, plan->scratch, values)
+               : TR_OK;
 }
 
-// SGRID and WRF mark values that lie on the faces of cells.
+// Dimensions of different names are one axis if they have the same coordinates, or only one node.
+static tr_status compare_axes(tr_field_plan *plan, const tr_field_source *source,
+                              const tr_field_source *model, int index, bool *is_same) {
+    const tr_field_axis *axis = &plan->schema->axes[index];
+    const int mine = tr_stored_axis(source, index), theirs = tr_stored_axis(model, index);
+    const char *name = source->first->dimensions[mine], *wanted = model->first->dimensions[theirs];
+    double *own, *other;
+    *is_same = source->first->lengths[mine] == axis->length || axis->role == TR_ALONG_TIME;
+    if (!*is_same || !name || !wanted || strcmp(name, wanted) == 0)
+        return TR_OK;
+    *is_same = source->first->lengths[mine] == axis->length;
+    if (!*is_same)
+        return TR_OK;
+    TR_TRY(read_dimension(plan, source->first, mine, &own));
+    TR_TRY(read_dimension(plan, model->first, theirs, &other));
+    const bool is_equal =
+        own && other && memcmp(own, other, (size_t)axis->length * sizeof *own) == 0;
+    *is_same = is_equal || (axis->length == 1 && axis->role != TR_ALONG_TIME);
+    if (*is_same && !is_equal && own && other &&
+        source - plan->schema->sources < plan->velocity_sources)
+        tr_say(plan->request->warnings,
+               "'%s' is at %s %g and '%s' at %s %g, but they are used as one velocity",
+               model->pattern, wanted, other[0], source->pattern, name, own[0]);
+    return TR_OK;
+}
+
+// SGRID, WRF and openPMD mark values that lie on the faces of cells.
 static tr_status is_placed_alike(const tr_variable *a, const tr_variable *b, bool *is_alike) {
     TR_SCOPED tr_arena scratch = {0};
     static const char *const attributes[] = {"stagger", "location"};
@@ -179,6 +216,8 @@ static tr_status is_placed_alike(const tr_variable *a, const tr_variable *b, boo
         TR_TRY(tr_catalog_text(b->catalog, &scratch, b->path, attributes[i], &second));
         *is_alike &= !first[0] || !second[0] || strcmp(first, second) == 0;
     }
+    for (int axis = 0; axis < TR_MIN(a->rank, b->rank); axis++)
+        *is_alike &= a->origin[axis] == b->origin[axis] && a->spacing[axis] == b->spacing[axis];
     return TR_OK;
 }
 
@@ -190,8 +229,9 @@ static tr_status fit_source(tr_field_plan *plan, tr_field_source *source,
     if (mine != theirs && mine->rank == schema->axis_count + 1)
         source->component_axis =
             model->component_axis >= 0 ? model->component_axis : schema->axis_count;
-    bool fits = mine->rank == schema->axis_count + (source->component_axis >= 0) &&
-                has_axes(schema, source, model);
+    bool fits = mine->rank == schema->axis_count + (source->component_axis >= 0);
+    for (int axis = 0; fits && axis < schema->axis_count; axis++)
+        TR_TRY(compare_axes(plan, source, model, axis, &fits));
     TR_TRY(is_placed_alike(mine, theirs, &fits));
     if (!fits)
         return TR_REJECT(plan->error, is_velocity ? "velocity" : "columns",

@@ -13,10 +13,9 @@ enum { BUDGET_PER_SPARE_BYTE = 4, FEWEST_SHARED_VALUES = 1 << 14 };
 // A source's variable, while its steps are being read.
 typedef struct {
     tr_arena *file_arena, *variable_arena;
-    const tr_field_step *step; // one that it holds; NULL while it is closed
+    const tr_field_part *part; // NULL while it is closed
     tr_catalog *catalog;
     tr_variable *variable;
-    tr_packing packing;
     int split;          // the stored axis that slabs divide
     int64_t slab_nodes; // along it
 } open_source;
@@ -101,33 +100,43 @@ static void choose_read_order(const tr_field_reader *reader, const tr_field_sour
                TR_SIZE_TEXT(tr_size_times(wanted - spare_bytes, BUDGET_PER_SPARE_BYTE)));
 }
 
+// Only in netCDF-4 may less be stored than the dimensions say.
+static bool is_as_planned(const tr_field_schema *schema, const tr_field_source *source,
+                          const tr_variable *variable, const tr_field_part *part) {
+    bool is_same = variable->is_numeric && variable->type == part->type &&
+                   variable->rank == schema->axis_count + (source->component_axis >= 0);
+    for (int i = 0; is_same && i < variable->rank; i++)
+        is_same = variable->lengths[i] >= part->lengths[i] ||
+                  (variable->catalog->is_netcdf4 && i != source->component_axis);
+    return is_same;
+}
+
 // Planning passes a `spare_bytes` of -1, to learn the least that reading can do with.
-static tr_status open_step(tr_field_reader *reader, int index, const tr_field_step *step,
+static tr_status open_part(tr_field_reader *reader, int index, const tr_field_part *part,
                            int64_t spare_bytes) {
     const tr_field_source *source = &reader->schema.sources[index];
     open_source *open = &reader->open[index];
-    const tr_field_step *held = open->step;
+    const tr_field_part *held = open->part;
     const char *path;
-    if (held && held->file == step->file && held->member == step->member)
+    if (held == part)
         return TR_OK;
-    open->step = NULL;
+    open->part = NULL;
     tr_arena_clear(open->variable_arena);
-    if (!held || held->file != step->file) {
+    if (!held || held->file != part->file) {
         tr_arena_clear(open->file_arena);
-        TR_TRY(tr_field_open_file(reader->schema.request, step->file, TR_FOR_VALUES,
+        TR_TRY(tr_field_open_file(reader->schema.request, part->file, TR_FOR_VALUES,
                                   open->file_arena, &open->catalog, reader->error));
     }
     TR_TRY(
-        tr_field_path(open->variable_arena, source->pattern, step->member, &path, reader->error));
+        tr_field_path(open->variable_arena, source->pattern, part->member, &path, reader->error));
     TR_TRY(tr_variable_open(open->catalog, open->variable_arena, path, &open->variable));
-    if (open->variable->rank != reader->schema.axis_count + (source->component_axis >= 0))
+    if (!is_as_planned(&reader->schema, source, open->variable, part))
         return TR_FAIL(reader->error, TR_FAILED, "'%s' in %s has changed since the run began", path,
                        open->catalog->input.path);
     if (open->variable->array)
         TR_TRY(tr_hdf5_check_array(&open->catalog->input, open->variable->array));
-    TR_TRY(tr_packing_read(open->variable, &open->packing));
     choose_read_order(reader, source, open, spare_bytes);
-    open->step = step;
+    open->part = part;
     return TR_OK;
 }
 
@@ -196,7 +205,7 @@ static void unpack_run(const tr_packing *packing, bool is_plain, tr_type type, s
 }
 
 static bool is_unchanged(const tr_field_source *source, const open_source *open) {
-    return tr_packing_is_plain(&open->packing) && source->factors[0] == 1 &&
+    return tr_packing_is_plain(&open->part->packing) && source->factors[0] == 1 &&
            source->factors[1] == 1 && source->factors[2] == 1;
 }
 
@@ -205,7 +214,7 @@ static void unpack_slab(const tr_field_reader *reader, int index, const strided_
     const tr_field_source *source = &reader->schema.sources[index];
     const open_source *open = &reader->open[index];
     const tr_type type = reader->schema.layout.columns[source->column].type;
-    const int from_size = tr_type_size(open->packing.stored), to_size = tr_type_size(type);
+    const int from_size = tr_type_size(open->part->packing.stored), to_size = tr_type_size(type);
     const bool is_plain = is_unchanged(source, open);
     const int64_t lines = copy->count[1] * copy->count[2];
 #pragma omp parallel for num_threads(reader->schema.request->threads) if (lines * copy->count[0] > \
@@ -218,7 +227,7 @@ static void unpack_slab(const tr_field_reader *reader, int index, const strided_
             if (stored == source->skipped_component)
                 continue;
             unpack_run(
-                &open->packing, is_plain, type,
+                &open->part->packing, is_plain, type,
                 (strided_run){reader->slab + (from + stored * copy->from_step[3]) * from_size,
                               column + (to + kept) * to_size, copy->count[0], copy->from_step[0],
                               copy->to_step[0], kept < 3 ? source->factors[kept] : 1});
@@ -231,7 +240,7 @@ static void unpack_slab(const tr_field_reader *reader, int index, const strided_
 static bool is_in_place(const tr_field_reader *reader, int index, const strided_copy *copy) {
     const tr_field_source *source = &reader->schema.sources[index];
     const tr_column *column = &reader->schema.layout.columns[source->column];
-    bool is_same = reader->open[index].packing.stored == column->type &&
+    bool is_same = reader->open[index].part->packing.stored == column->type &&
                    is_unchanged(source, &reader->open[index]) &&
                    source->components == column->width &&
                    (column->width == 1 || copy->from_step[3] == 1);
@@ -259,14 +268,42 @@ static tr_status read_slab(tr_field_reader *reader, int index, const hyperslab *
     return TR_OK;
 }
 
+// Cuts a slice down to what was written, and says whether that took anything off.
+static bool clip(const tr_variable *variable, hyperslab *slice) {
+    bool is_clipped = false;
+    for (int i = 0; i < variable->rank; i++) {
+        const int64_t written = TR_MAX(variable->lengths[i] - slice->start[i], 0);
+        is_clipped |= written < slice->count[i];
+        slice->count[i] = TR_MIN(slice->count[i], written);
+    }
+    return is_clipped;
+}
+
+static void mark_missing(const tr_field_schema *schema, const tr_field_source *source,
+                         void *values) {
+    const tr_column *column = &schema->layout.columns[source->column];
+    const int kept = source->components - (source->skipped_component >= 0);
+    for (int64_t i = 0; i < schema->layout.most_rows * kept; i++) {
+        const int64_t at = i / kept * column->width + source->first_component + i % kept;
+        if (column->type == TR_FLOAT32)
+            ((float *)values)[at] = NAN;
+        else
+            ((double *)values)[at] = NAN;
+    }
+}
+
 tr_status tr_field_read(tr_field_reader *reader, int64_t frame, void *const *columns,
                         int64_t spare_bytes) {
     const tr_field_schema *schema = &reader->schema;
     for (int i = 0; i < schema->source_count; i++) {
         const tr_field_source *source = &schema->sources[i];
         const open_source *open = &reader->open[i];
-        TR_TRY(open_step(reader, i, &source->steps[frame], spare_bytes));
+        TR_TRY(open_part(reader, i, source->steps[frame].part, spare_bytes));
         hyperslab slab = hyperslab_of_slice(schema, source, source->steps[frame].index);
+        if (clip(open->variable, &slab))
+            mark_missing(schema, source, columns[source->column]);
+        if (tr_hdf5_volume(open->variable->rank, slab.count) == 0)
+            continue;
         int64_t *start = &slab.start[open->split], *count = &slab.count[open->split];
         const bool is_whole = open->slab_nodes == *count;
         for (const int64_t end = *start + *count; *start < end; *start += *count) {
@@ -286,7 +323,7 @@ static tr_status measure(tr_field_reader *reader) {
         open_source *open = &reader->open[i];
         TR_TRY(tr_arena_nest(reader->arena, &open->file_arena, reader->error));
         TR_TRY(tr_arena_nest(reader->arena, &open->variable_arena, reader->error));
-        TR_TRY(open_step(reader, i, &schema->sources[i].steps[0], -1));
+        TR_TRY(open_part(reader, i, schema->sources[i].steps[0].part, -1));
         const tr_variable *variable = open->variable;
         hyperslab slab = hyperslab_of_slice(schema, &schema->sources[i], 0);
         int64_t kept, workspace = 0;
@@ -297,7 +334,7 @@ static tr_status measure(tr_field_reader *reader) {
         if (variable->array) // slabs end with their chunks, so none are kept
             tr_hdf5_measure(&open->catalog->input, variable->array, slab.count, &kept, &workspace);
         reader->working_bytes = tr_size_plus(reader->working_bytes, workspace);
-        open->step = NULL;
+        open->part = NULL;
         tr_arena_clear(open->variable_arena);
         tr_arena_clear(open->file_arena);
     }
@@ -314,10 +351,11 @@ static tr_status make_schema(tr_field_schema *schema, tr_arena *arena, tr_error 
     TR_TRY(tr_field_assign_roles(&plan));
     TR_TRY(tr_field_fix_axes(&plan));
     TR_TRY(tr_field_make_grid(&plan));
+    TR_TRY(tr_field_georeference(&plan));
     TR_TRY(tr_field_list_steps(&plan));
     if (plan.request->advice)
         plan.request->advice->is_evident =
-            schema->axes[plan.grid_axes[0]].values ||
+            schema->axes[plan.grid_axes[0]].values || schema->sources[0].first->geometry ||
             (plan.velocity_sources > 1 && schema->layout.grid.nodes[0] > 3) ||
             (plan.velocity_sources == 1 && schema->layout.grid.dimensions == 3);
     return tr_field_convert_speeds(&plan);

@@ -13,14 +13,17 @@ typedef struct {
     int64_t index;
 } tr_field_selection;
 
+// Which way the horizontal components of a velocity point.
+typedef enum { TR_UNSTATED_FRAME, TR_ALONG_GRID, TR_EAST_NORTH } tr_vector_frame;
+
 enum { TR_MOST_SUGGESTIONS = 16 };
 
 // What tr_field_open learns that lets a program choose settings as a user would.
 typedef struct {
     const char *key; // after a failure that a setting would mend; else NULL
     int suggestion_count;
-    tr_texts suggestions[TR_MOST_SUGGESTIONS]; // values for it; for `select`, the axes that need an
-                                               // index
+    // Values for it; for `select`, the axes that need an index.
+    tr_texts suggestions[TR_MOST_SUGGESTIONS];
     bool is_evident; // the data could not just as well be a table of points
 } tr_field_advice;
 
@@ -31,6 +34,7 @@ typedef struct {
     const char *group;
     tr_texts velocity;
     bool skips_velocity;
+    tr_vector_frame vectors;
     tr_texts columns;
     const char *const *column_names; // one for each of `columns`, or NULL
 

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
+#include <strings.h>
 
 #include "host/core/numbers.h"
 #include "io/field/packing.h"
@@ -19,6 +20,12 @@ static tr_field_axis *axis_of(const tr_field_plan *plan, int direction) {
 static double number_for(const tr_field_plan *plan, int direction, const double *numbers,
                          int count) {
     return numbers[count == 3 ? (int)axis_of(plan, direction)->role : direction % count];
+}
+
+// The entry of `units` or `periodic` for an axis. Those of a vertical slice may count its own two
+// axes, unless they mention z.
+static int entry_for(const tr_field_plan *plan, int direction, bool mentions_z) {
+    return mentions_z ? (int)axis_of(plan, direction)->role : direction;
 }
 
 static tr_status check_counts(tr_field_plan *plan) {
@@ -85,7 +92,7 @@ static bool may_be_nominal(const tr_field_plan *plan, int direction) {
 static tr_status read_coordinates(tr_field_plan *plan, int direction, double *nodes) {
     tr_field_axis *axis = axis_of(plan, direction);
     const tr_variable *from = axis->coordinates, *first = plan->schema->sources[0].first;
-    const char *terms, *positive;
+    const char *terms;
     double *values;
     if (tr_line_length(from) != axis->length)
         return TR_REJECT(
@@ -97,19 +104,39 @@ static tr_status read_coordinates(tr_field_plan *plan, int direction, double *no
                 ? "if those are the faces of cells, give the centres with 'origin' and 'spacing'"
                 : "give the order in which it is stored in 'axes', such as [x, y, z]");
     TR_TRY(tr_catalog_text(from->catalog, plan->scratch, from->path, "formula_terms", &terms));
+    if (terms[0] && plan->request->selection_count == 0)
+        TR_TRY(tr_field_advise(plan, "select", (tr_texts){1, &axis->name}));
     if (terms[0])
         return TR_REJECT(
             plan->error, "select",
             "the levels '%s' in %s follow the terrain, so the grid is curvilinear; "
             "read one level with 'select: {%s: 0}', or interpolate to fixed levels first",
             from->path, from->catalog->input.path, axis->name);
-    TR_TRY(tr_catalog_text(from->catalog, plan->scratch, from->path, "positive", &positive));
-    if (axis->role == TR_ALONG_Z)
-        plan->is_z_downward =
-            tr_is_one_of(positive, "down") || (!positive[0] && tr_is_one_of(from->name, "depth"));
+
     TR_TRY(tr_variable_unpack(from, plan->scratch, &values));
     axis->values = values;
     memcpy(nodes, values, (size_t)axis->length * sizeof *nodes);
+    return TR_OK;
+}
+
+static int stored_axis_of(const tr_field_plan *plan, int direction) {
+    return tr_stored_axis(&plan->schema->sources[0], plan->grid_axes[direction]);
+}
+
+// A result keeps the units of its axes with its other attributes.
+static tr_status find_axis_units(tr_field_plan *plan, int direction) {
+    const tr_field_axis *axis = axis_of(plan, direction);
+    const char **units = &plan->axis_units[direction];
+    static const char *const attributes[] = {"x_units", "y_units", "z_units"};
+    const char *given =
+        plan->request->axis_units[entry_for(plan, direction, plan->request->axis_units[2])];
+    *units = given                                      ? given
+             : axis->coordinates                        ? axis->coordinates->units
+             : plan->schema->sources[0].first->geometry ? "m"
+                                                        : "";
+    if (plan->result_group && !(*units)[0])
+        return tr_catalog_text(plan->catalogs[0], plan->scratch, plan->result_group,
+                               attributes[axis->role], units);
     return TR_OK;
 }
 
@@ -122,12 +149,12 @@ static tr_status place_nodes(tr_field_plan *plan, int direction, double *nodes) 
             tr_field_require(plan, request->coordinates.values[direction], "coordinates", &entry));
         axis->coordinates = entry.variable;
     }
-    plan->axis_units[direction] = request->axis_units[direction] ? request->axis_units[direction]
-                                  : axis->coordinates            ? axis->coordinates->units
-                                                                 : "";
+    TR_TRY(find_axis_units(plan, direction));
+    const tr_variable *first = plan->schema->sources[0].first;
+    const double own_spacing = first->spacing[stored_axis_of(plan, direction)];
     const double origin = request->origin_count > 0
                               ? number_for(plan, direction, request->origin, request->origin_count)
-                              : 0;
+                              : first->origin[stored_axis_of(plan, direction)];
     if (axis->coordinates && request->spacing_count == 0) {
         TR_TRY(read_coordinates(plan, direction, nodes));
         if (may_be_nominal(plan, direction))
@@ -139,9 +166,12 @@ static tr_status place_nodes(tr_field_plan *plan, int direction, double *nodes) 
     const double spacing =
         request->spacing_count > 0
             ? number_for(plan, direction, request->spacing, request->spacing_count)
-            : 1;
-    if (request->spacing_count == 0) {
-        const bool has_units = tr_unit_parse(plan->schema->sources[0].first->units).per_seconds > 0;
+        : own_spacing != 0 ? own_spacing
+                           : 1;
+    if (request->spacing_count == 0 && own_spacing == 0) {
+        // Bare arrays say nothing that counting the nodes could contradict.
+        const bool has_units = tr_unit_parse(first->units).per_seconds > 0 ||
+                               axis_of(plan, 0)->coordinates || axis_of(plan, 1)->coordinates;
         TR_TRY(refuse_curvilinear(plan, axis));
         tr_say(has_units ? request->warnings : request->remarks,
                "found no coordinates, so nodes are 1 apart; 'origin' and 'spacing' place them");
@@ -151,13 +181,15 @@ static tr_status place_nodes(tr_field_plan *plan, int direction, double *nodes) 
     return TR_OK;
 }
 
-static bool is_in_degrees(const tr_field_plan *plan, int direction, const char *names) {
+static bool is_in_degrees(const tr_field_plan *plan, int direction) {
+    static const char *const names[] = {"lon lons longitude", "lat lats latitude"};
     const tr_field_axis *axis = axis_of(plan, direction);
     const tr_unit_kind kind = tr_unit_parse(plan->axis_units[direction]).kind;
-    return axis->role == (tr_field_role)direction &&
-           (kind == TR_ANGLE || (kind == TR_NO_UNIT && axis->values &&
-                                 (tr_is_one_of(axis->coordinates->name, names) ||
-                                  tr_is_one_of(axis->coordinates->standard_name, names))));
+    return axis->role <= TR_ALONG_Y &&
+           (kind == TR_ANGLE ||
+            (kind == TR_NO_UNIT && axis->values &&
+             (tr_is_one_of(axis->coordinates->name, names[axis->role]) ||
+              tr_is_one_of(axis->coordinates->standard_name, names[axis->role]))));
 }
 
 static double result_attribute(const tr_field_plan *plan, const char *name, int index) {
@@ -167,12 +199,21 @@ static double result_attribute(const tr_field_plan *plan, const char *name, int 
     return values[index];
 }
 
-static bool find_if_geographic(const tr_field_plan *plan) {
-    if (plan->request->sets_geographic)
-        return plan->request->is_geographic;
-    return result_attribute(plan, "geographic", 0) != 0 ||
-           (is_in_degrees(plan, 0, "lon lons longitude") &&
-            is_in_degrees(plan, 1, "lat lats latitude"));
+// A vertical slice may have one axis in degrees, but only a grid with both is geographic.
+static void find_if_geographic(tr_field_plan *plan) {
+    tr_grid *grid = &plan->schema->layout.grid;
+    const tr_field_request *request = plan->request;
+    const bool is_level = grid->plane == TR_PLANE_XY;
+    const bool is_stated = request->sets_geographic ? request->is_geographic
+                                                    : result_attribute(plan, "geographic", 0) != 0;
+    const bool is_found = !request->sets_geographic && is_in_degrees(plan, 0) &&
+                          (!is_level || is_in_degrees(plan, 1));
+    plan->is_in_degrees[0] = is_stated || is_found;
+    plan->is_in_degrees[1] = grid->is_geographic = plan->is_in_degrees[0] && is_level;
+}
+
+static bool is_longitude(const tr_field_plan *plan, int direction) {
+    return plan->is_in_degrees[direction] && axis_of(plan, direction)->role == TR_ALONG_X;
 }
 
 // 350, 355, 0, 5 becomes 350, 355, 360, 365.
@@ -210,10 +251,11 @@ static tr_status wrap(tr_field_plan *plan, int direction, const double *nodes) {
     const int64_t last = axis->length - 1;
     const double span = nodes[last] - nodes[0], spacing = span / (double)last;
     const double gap = fmax(nodes[1] - nodes[0], nodes[last] - nodes[last - 1]);
-    const bool is_circle =
-        grid->is_geographic && direction == 0 && span + gap * (1 + SAME_NODE) >= 360;
-    double period = plan->request->sets_periods ? plan->request->periods[direction]
-                                                : result_attribute(plan, "period", direction);
+    const bool is_circle = is_longitude(plan, direction) && span + gap * (1 + SAME_NODE) >= 360;
+    double period =
+        plan->request->sets_periods
+            ? plan->request->periods[entry_for(plan, direction, plan->request->periods[2] != 0)]
+            : result_attribute(plan, "period", (int)axis->role);
     if (is_circle)
         period = 360;
     if (isnan(period))
@@ -232,23 +274,53 @@ static tr_status wrap(tr_field_plan *plan, int direction, const double *nodes) {
     return TR_OK;
 }
 
-static tr_status read_coordinate_system(tr_field_plan *plan) {
-    const tr_variable *first = plan->schema->sources[0].first;
-    const char *mapping, *text;
-    TR_TRY(tr_catalog_text(first->catalog, plan->scratch, first->path, "grid_mapping", &mapping));
-    if (!plan->result_group && !mapping[0])
+static tr_status find_if_downward(tr_field_plan *plan, int direction, bool *is_downward) {
+    const tr_variable *levels = axis_of(plan, direction)->coordinates;
+    const char *positive = "";
+    if (levels)
+        TR_TRY(tr_catalog_text(levels->catalog, plan->scratch,
+                               plan->result_group ? plan->result_group : levels->path, "positive",
+                               &positive));
+    *is_downward = positive[0] ? tr_is_one_of(positive, "down")
+                               : tr_unit_parse(plan->axis_units[direction]).kind == TR_PRESSURE ||
+                                     (levels && (strncasecmp(levels->name, "depth", 5) == 0 ||
+                                                 tr_is_one_of(levels->standard_name, "depth")));
+    return TR_OK;
+}
+
+// Levels reach the sea's surface if the top one is no further from it than from the next.
+static tr_status describe_vertical(tr_field_plan *plan) {
+    tr_grid *grid = &plan->schema->layout.grid;
+    const int last = grid->dimensions - 1;
+    const double *z = grid->axes[last];
+    const int64_t end = grid->nodes[last] - 1;
+    const char *plane = "";
+    if (plan->result_group && grid->dimensions == 2 && grid->plane == TR_PLANE_XY)
+        TR_TRY(
+            tr_catalog_text(plan->catalogs[0], plan->scratch, plan->result_group, "plane", &plane));
+    if (tr_is_one_of(plane, "xz yz"))
+        grid->plane = plane[0] == 'x' ? TR_PLANE_XZ : TR_PLANE_YZ;
+    if (tr_grid_space_axis(grid, last) != 2)
         return TR_OK;
-    TR_TRY(tr_catalog_text(first->catalog, plan->arena,
-                           plan->result_group ? plan->result_group : mapping,
-                           plan->result_group ? "crs" : "crs_wkt", &text));
-    plan->schema->layout.crs = text[0] ? text : NULL;
+    TR_TRY(find_if_downward(plan, last, &grid->is_z_downward));
+    const double top = grid->is_z_downward ? z[0] : -z[end];
+    const double next = grid->is_z_downward ? z[1] : -z[end - 1];
+    const bool is_sea =
+        strstr(plan->schema->sources[0].first->standard_name, "sea_water") ||
+        (plan->is_in_degrees[0] && tr_unit_parse(plan->axis_units[last]).kind == TR_LENGTH) ||
+        (axis_of(plan, last)->values &&
+         strncasecmp(axis_of(plan, last)->coordinates->name, "depth", 5) == 0);
+    grid->has_surface = plan->result_group
+                            ? result_attribute(plan, "surface", 0) != 0
+                            : is_sea && top >= 0 && top <= next - top &&
+                                  tr_unit_parse(plan->axis_units[last]).kind != TR_PRESSURE;
     return TR_OK;
 }
 
 static tr_status finish_axis(tr_field_plan *plan, int direction, double *nodes) {
-    const tr_grid *grid = &plan->schema->layout.grid;
+    tr_grid *grid = &plan->schema->layout.grid;
     tr_field_axis *axis = axis_of(plan, direction);
-    if (grid->is_geographic && direction == 0)
+    if (is_longitude(plan, direction))
         unwrap_longitudes(nodes, axis->length);
     TR_TRY(make_ascending(plan, axis, nodes));
     TR_TRY(wrap(plan, direction, nodes));
@@ -258,11 +330,15 @@ static tr_status finish_axis(tr_field_plan *plan, int direction, double *nodes) 
                          "'%s' runs from %g to %g, so it is not a latitude; check 'axes', or set "
                          "'geographic: false'",
                          axis->name, low, high);
-    const char *units = grid->is_geographic && direction < 2
-                            ? (direction == 0 ? "degrees east" : "degrees north")
-                            : plan->axis_units[direction];
+    const char *units = !plan->is_in_degrees[direction] ? plan->axis_units[direction]
+                        : is_longitude(plan, direction) ? "degrees east"
+                                                        : "degrees north";
+    if (!grid->is_geographic || direction == 2)
+        TR_TRY(tr_arena_format(plan->arena, &grid->units[direction], plan->error, "%s", units));
+    if (tr_unit_parse(units).kind == TR_NO_UNIT)
+        grid->units[direction] = NULL;
     tr_say(plan->request->remarks, "%s is '%s': %" PRId64 " nodes from %g to %g%s%s%s%s%s",
-           tr_axis_name(direction), axis->values ? axis->coordinates->path : axis->name,
+           tr_role_name(axis->role), axis->values ? axis->coordinates->path : axis->name,
            axis->count, low, high, units[0] ? " " : "", units,
            axis->is_reversed ? ", stored descending" : "",
            grid->period[direction] > 0 ? ", with period " : "",
@@ -287,11 +363,11 @@ tr_status tr_field_make_grid(tr_field_plan *plan) {
         TR_TRY(place_nodes(plan, i, nodes[i]));
         grid->axes[i] = nodes[i];
     }
-    grid->is_geographic = find_if_geographic(plan);
+    find_if_geographic(plan);
     grid->nodes[2] = 1;
     for (int i = 0; i < grid->dimensions; i++)
         TR_TRY(finish_axis(plan, i, nodes[i]));
     layout->most_rows = tr_hdf5_volume(3, grid->nodes);
     layout->rows_are_exact = true;
-    return read_coordinate_system(plan);
+    return describe_vertical(plan);
 }

@@ -142,6 +142,24 @@ static void find_known_pairs(const tr_field_plan *plan, candidates *found) {
     }
 }
 
+// CF's standard names say what no name does.
+static void find_standard_pairs(const tr_field_plan *plan, candidates *found) {
+    static const char *const pairs[][2] = {
+        {"eastward_wind", "northward_wind"},
+        {"x_wind", "y_wind"},
+        {"eastward_sea_water_velocity", "northward_sea_water_velocity"},
+        {"sea_water_x_velocity", "sea_water_y_velocity"}};
+    const tr_field_entry *end = plan->entries + plan->entry_count;
+    for (int i = 0; i < TR_COUNT(pairs); i++)
+        for (const tr_field_entry *x = plan->entries; x < end; x++)
+            for (const tr_field_entry *y = plan->entries;
+                 y < end && strcmp(x->variable->standard_name, pairs[i][0]) == 0; y++)
+                if (strcmp(y->variable->standard_name, pairs[i][1]) == 0 &&
+                    found->count < MOST_CANDIDATES && tr_field_is_array_in(x, found->within) &&
+                    x->variable->rank == y->variable->rank)
+                    found->all[found->count++] = (tr_field_vector){2, {x, y}};
+}
+
 static void append_candidate(tr_error *error, const tr_field_vector *shown) {
     for (int i = 0; i < shown->count; i++) {
         const char *pattern = shown->parts[i]->pattern, *quote = pattern[0] == '*' ? "\"" : "";
@@ -160,6 +178,8 @@ tr_status tr_field_guess_velocity(const tr_field_plan *plan, const char *group,
     find_candidates(plan, &found);
     if (found.count == 0)
         find_known_pairs(plan, &found);
+    if (found.count == 0)
+        find_standard_pairs(plan, &found);
     if (found.count > 1) {
         tr_error_set(plan->error, "velocity", "%s has several velocities; choose one with",
                      plan->request->files.values[0]);
@@ -181,4 +201,60 @@ tr_status tr_field_guess_velocity(const tr_field_plan *plan, const char *group,
     append_candidate(&words, &found.all[0]);
     tr_say(plan->request->remarks, "took 'velocity: %s'", words.message);
     return TR_OK;
+}
+
+tr_status tr_field_vector_frame(const tr_field_plan *plan, tr_vector_frame *frame) {
+    TR_SCOPED tr_arena scratch = {0};
+    const tr_variable *first = plan->schema->sources[0].first;
+    const char *meaning = first->standard_name[0] && !tr_is_one_of(first->standard_name, "unknown")
+                              ? first->standard_name
+                              : first->name;
+    const char *stated = "";
+    double is_relative;
+    if (plan->result_group)
+        TR_TRY(tr_catalog_text(first->catalog, &scratch, plan->result_group, "vectors", &stated));
+    if (plan->request->vectors != TR_UNSTATED_FRAME)
+        *frame = plan->request->vectors;
+    else if (stated[0])
+        *frame = strcmp(stated, "grid") == 0 ? TR_ALONG_GRID : TR_EAST_NORTH;
+    // Converters call a wind eastward whatever the GRIB message said.
+    else if (tr_catalog_numbers(first->catalog, first->path, "GRIB_uvRelativeToGrid", &is_relative,
+                                1, NULL))
+        *frame = is_relative != 0 ? TR_ALONG_GRID : TR_EAST_NORTH;
+    else if (strstr(meaning, "grid_") || strstr(meaning, "_x_") || strncmp(meaning, "x_", 2) == 0)
+        *frame = TR_ALONG_GRID;
+    else
+        *frame = strcasestr(meaning, "east") || tr_is_one_of(first->name, "urot evel")
+                     ? TR_EAST_NORTH
+                     : TR_UNSTATED_FRAME;
+    return TR_OK;
+}
+
+void tr_field_warn_of_frame(const tr_field_plan *plan, tr_vector_frame assumed) {
+    tr_say(
+        plan->request->warnings,
+        "the grid is turned against north, and nothing says which way '%s' points; it is taken to "
+        "point %s, so set 'vectors: %s' if it is not so, and 'vectors: %s' if it is",
+        plan->schema->sources[0].pattern, assumed == TR_ALONG_GRID ? "along the grid" : "east",
+        assumed == TR_ALONG_GRID ? "east_north" : "grid",
+        assumed == TR_ALONG_GRID ? "grid" : "east_north");
+}
+
+void tr_field_warn_of_unused_w(const tr_field_plan *plan) {
+    const tr_field_source *sources = plan->schema->sources;
+    tr_say(plan->request->remarks,
+           "the velocity has two components, so particles keep their level");
+    for (int i = 0;
+         i < plan->entry_count && plan->velocity_was_guessed && plan->velocity_sources == 2; i++) {
+        const tr_field_entry *each = &plan->entries[i];
+        if (each->variable->rank == sources[0].first->rank &&
+            (tr_is_one_of(each->variable->name, "w omega wap wvel wz dzdt vovecrtz") ||
+             tr_is_one_of(each->variable->standard_name,
+                          "upward_air_velocity upward_sea_water_velocity "
+                          "lagrangian_tendency_of_air_pressure")))
+            tr_say(plan->request->warnings,
+                   "particles keep their level, though '%s' looks like a vertical velocity; to use "
+                   "it, set 'velocity: [%s, %s, %s]'",
+                   each->pattern, sources[0].pattern, sources[1].pattern, each->pattern);
+    }
 }

@@ -27,13 +27,16 @@ tr_field_role tr_role_of_name(const char *name) {
         [TR_ALONG_Z] = "z nz zs zc z_coord zcoord coord_z grid_z lev level levels plev depth "
                        "height altitude bottom_top zcoor z-coordinate zdim",
         [TR_ALONG_TIME] = "t nt ts time times valid_time time_counter ocean_time frame "
-                          "t-coordinate tdim",
+                          "t-coordinate tdim timestep timesteps time_step tstep",
         [TR_ALONG_COMPONENTS] = "c comp component components vector xyz",
     };
     for (tr_field_role role = TR_ALONG_X; role <= TR_ALONG_COMPONENTS; role++)
         if (tr_is_one_of(name, names[role]))
             return role;
-    return TR_ALONG_UNKNOWN;
+    // THREDDS numbers the time axes of a file.
+    const bool is_time =
+        strncasecmp(name, "time", 4) == 0 && !name[4 + strspn(name + 4, "_0123456789")];
+    return is_time ? TR_ALONG_TIME : TR_ALONG_UNKNOWN;
 }
 
 static tr_field_role role_of_meaning(const tr_variable *variable) {
@@ -44,8 +47,11 @@ static tr_field_role role_of_meaning(const tr_variable *variable) {
     if (tr_is_one_of(units, "degrees_north degree_north degrees_n degree_n degreesn degreen") ||
         tr_is_one_of(meaning, "latitude grid_latitude projection_y_coordinate"))
         return TR_ALONG_Y;
-    if (strcasestr(units, " since ") || tr_is_one_of(meaning, "time forecast_period"))
+    if (tr_time_units_have_date(units) || tr_is_one_of(meaning, "time forecast_period"))
         return TR_ALONG_TIME;
+    if (variable->rank == 1 &&
+        tr_is_one_of(meaning, "depth height altitude air_pressure model_level_number"))
+        return TR_ALONG_Z;
     return tr_role_of_name(variable->name);
 }
 
@@ -53,6 +59,9 @@ tr_status tr_role_of_variable(const tr_variable *variable, tr_field_role *role) 
     TR_SCOPED tr_arena scratch = {0};
     const char *axis, *positive;
     TR_TRY(tr_catalog_text(variable->catalog, &scratch, variable->path, "axis", &axis));
+    if (!axis[0])
+        TR_TRY(
+            tr_catalog_text(variable->catalog, &scratch, variable->path, "cartesian_axis", &axis));
     TR_TRY(tr_catalog_text(variable->catalog, &scratch, variable->path, "positive", &positive));
     *role = tr_is_one_of(axis, "x y z t") ? tr_role_of_name(axis) : role_of_meaning(variable);
     if (*role != TR_ALONG_UNKNOWN || variable->rank != 1)

@@ -6,25 +6,23 @@
 
 #include "io/input/catalog.h"
 
-enum { TR_MOST_MISSING_VALUES = 4 };
-
 typedef struct {
     tr_type stored, unpacked; // `unpacked` is float32 or float64
     double scale, offset;
-    double missing_values[TR_MOST_MISSING_VALUES]; // stored numbers that mean "missing"; NaN where
-                                                   // unused
-    double least, most;                            // stored numbers outside these are missing too
+    int missing_count;
+    const double *missing; // stored numbers that mean "missing"
+    double least, most;    // stored numbers outside these are missing too
 } tr_packing;
 
-tr_status tr_packing_read(const tr_variable *variable, tr_packing *packing);
+tr_status tr_packing_read(const tr_variable *variable, tr_arena *arena, tr_packing *packing);
 
 // Whether every stored number is its own value.
 bool tr_packing_is_plain(const tr_packing *packing);
 
 static inline double tr_unpack(const tr_packing *packing, double stored) {
     bool is_missing = (stored < packing->least) | (stored > packing->most);
-    for (int i = 0; i < TR_MOST_MISSING_VALUES; i++)
-        is_missing |= stored == packing->missing_values[i];
+    for (int i = 0; i < packing->missing_count; i++)
+        is_missing |= stored == packing->missing[i];
     return is_missing ? NAN : stored * packing->scale + packing->offset;
 }
 

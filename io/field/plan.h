@@ -2,6 +2,7 @@
 #pragma once
 
 #include "io/field/field.h"
+#include "io/field/packing.h"
 #include "io/field/units.h"
 #include "io/input/catalog.h"
 
@@ -27,18 +28,26 @@ typedef struct {
 typedef struct {
     const char *name; // never NULL
     int64_t length;
-    tr_field_role role;
-    int64_t start, count; // what a slice reads of it
+    tr_field_role role, stored_role; // the second is from before any was fixed
+    int64_t start, count;            // what a slice reads of it
     bool is_reversed;
     const tr_variable *coordinates; // or NULL; good only while planning, as are `values`
     const double *values;           // what they hold, if the grid was made from them
 } tr_field_axis;
 
+// A source's variable in one file or numbered group, as planning found it.
 typedef struct {
-    double time;
     int file;
     const char *member; // what the pattern's wildcard stands for, or NULL
-    int64_t index;      // along the time axis
+    tr_type type;
+    int64_t lengths[TR_MOST_RANK];
+    tr_packing packing;
+} tr_field_part;
+
+typedef struct {
+    double time;
+    const tr_field_part *part;
+    int64_t index; // along the time axis
 } tr_field_step;
 
 // A variable that fills some components of a column.
@@ -82,16 +91,18 @@ typedef struct {
     int stored_dimensions;    // the axes of space, with any that are fixed at one index
     int grid_axes[3];         // the stored axis that each axis of the grid comes from
     const char *axis_units[3];
-    bool is_z_downward;
+    bool is_in_degrees[3]; // the axis is a longitude or a latitude
+    bool has_stored_times;
     const char *time_units; // as given; "" if there are none
 } tr_field_plan;
 
-// In the order in which they run; each is in the file of its last word.
+// In the order in which they run.
 tr_status tr_field_list_variables(tr_field_plan *plan);
 tr_status tr_field_choose_sources(tr_field_plan *plan);
 tr_status tr_field_assign_roles(tr_field_plan *plan);
 tr_status tr_field_fix_axes(tr_field_plan *plan);
 tr_status tr_field_make_grid(tr_field_plan *plan);
+tr_status tr_field_georeference(tr_field_plan *plan);
 tr_status tr_field_list_steps(tr_field_plan *plan);
 tr_status tr_field_convert_speeds(tr_field_plan *plan);
 
@@ -139,6 +150,13 @@ bool tr_field_is_array_in(const tr_field_entry *entry, const char *group);
 // Finding none is no error, but finding several is.
 tr_status tr_field_guess_velocity(const tr_field_plan *plan, const char *group,
                                   tr_field_vector *guess);
+
+// Whether the file says that the velocity's components point along the grid, or east and north.
+tr_status tr_field_vector_frame(const tr_field_plan *plan, tr_vector_frame *frame);
+void tr_field_warn_of_frame(const tr_field_plan *plan, tr_vector_frame assumed);
+
+// For a velocity of two components on several levels, in a file that seems to have a third.
+void tr_field_warn_of_unused_w(const tr_field_plan *plan);
 
 // names.c
 

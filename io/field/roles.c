@@ -295,6 +295,40 @@ static tr_status assume_order(axis_inference *of, int components) {
     return TR_OK;
 }
 
+static bool is_selected(const tr_field_request *request, const char *name) {
+    for (int i = 0; i < request->selection_count; i++)
+        if (strcmp(request->selections[i].axis, name) == 0)
+            return true;
+    return false;
+}
+
+// Times that the user gives show which axis is time: the one that they lie along, or else the only
+// one that is left.
+static tr_status follow_given_times(axis_inference *of) {
+    const tr_field_request *request = of->plan->request;
+    tr_field_entry named = {0};
+    int found = -1, count = 0;
+    if (find_role(of, TR_ALONG_TIME) >= 0 ||
+        (!request->time && request->time_count == 0 && !(request->dt > 0)))
+        return TR_OK;
+    if (request->time)
+        TR_TRY(tr_blame(of->plan->error, "time", tr_field_find(of->plan, request->time, &named)));
+    const char *along =
+        named.variable && named.variable->rank == 1 ? named.variable->dimensions[0] : NULL;
+    for (int i = 0; i < of->rank; i++) {
+        const tr_field_axis *axis = &of->axes[i];
+        if (axis->role == TR_ALONG_UNKNOWN && axis->name && axis->length > 1 &&
+            !is_selected(request, axis->name) &&
+            (along ? strcmp(along, axis->name) == 0 : request->files.count == 1 || request->time)) {
+            found = i;
+            count++;
+        }
+    }
+    if (count == 1)
+        of->axes[found].role = TR_ALONG_TIME;
+    return TR_OK;
+}
+
 // Hands the axes to the schema, all but that of the components.
 static tr_status keep_axes(const axis_inference *of) {
     tr_field_schema *schema = of->plan->schema;
@@ -313,6 +347,7 @@ static tr_status keep_axes(const axis_inference *of) {
             axis.coordinates = of->nearby[axis.role];
         TR_TRY(tr_arena_format(of->plan->arena, &axis.name, of->plan->error, "%s",
                                axis.name ? axis.name : tr_role_name(axis.role)));
+        axis.stored_role = axis.role;
         schema->axes[schema->axis_count++] = axis;
     }
     return TR_OK;
@@ -326,6 +361,10 @@ tr_status tr_field_assign_roles(tr_field_plan *plan) {
         return reject_with_axes(&of, "too few axes for a field; name another dataset");
     if (tr_hdf5_volume(of.rank, variable->lengths) == 0)
         return reject_with_axes(&of, "so it is empty; name another dataset");
+    if (variable->geometry && variable->geometry[0] && strcmp(variable->geometry, "cartesian") != 0)
+        return TR_FAIL(plan->error, TR_INVALID,
+                       "'%s' in %s has the geometry '%s'; resample it to a Cartesian mesh first",
+                       variable->path, variable->catalog->input.path, variable->geometry);
     TR_TRY(read_metadata(&of));
     if (plan->request->axes.count > 0)
         TR_TRY(apply_axes(&of, is_vector));
@@ -334,5 +373,6 @@ tr_status tr_field_assign_roles(tr_field_plan *plan) {
     TR_TRY(assume_order(
         &of, is_vector ? (int)TR_MIN(of.axes[find_role(&of, TR_ALONG_COMPONENTS)].length, 4)
                        : plan->velocity_sources));
+    TR_TRY(follow_given_times(&of));
     return keep_axes(&of);
 }

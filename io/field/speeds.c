@@ -1,5 +1,6 @@
 // The factors that turn stored velocities into lengths along each axis per unit of the field's
 // time.
+#include <math.h>
 #include <string.h>
 
 #include "io/field/plan.h"
@@ -16,7 +17,7 @@ static bool is_rate(tr_unit unit) {
 
 static tr_unit axis_unit(const tr_field_plan *plan, int direction) {
     const tr_unit unit = tr_unit_parse(plan->axis_units[direction]);
-    if (plan->schema->layout.grid.is_geographic && direction < 2)
+    if (plan->is_in_degrees[direction])
         return metre;
     // The user has asked for degrees to be taken as plain numbers.
     return unit.kind == TR_ANGLE && plan->request->sets_geographic ? (tr_unit){0} : unit;
@@ -26,7 +27,7 @@ static tr_unit axis_unit(const tr_field_plan *plan, int direction) {
 static tr_unit find_usual_unit(const tr_field_plan *plan) {
     const tr_unit x = axis_unit(plan, 0), time = tr_unit_parse(plan->time_units);
     const tr_unit speed = tr_unit_parse(speed_text(plan, &plan->schema->sources[0]));
-    const bool is_geographic = plan->schema->layout.grid.is_geographic;
+    const bool is_geographic = plan->is_in_degrees[0];
     return (tr_unit){
         TR_LENGTH,
         x.kind == TR_LENGTH ? x.size
@@ -38,26 +39,40 @@ static tr_unit find_usual_unit(const tr_field_plan *plan) {
     };
 }
 
+// Relabelling a unit is advised only where the file's is not known, or the answer would be wrong.
 static tr_status refuse(const tr_field_plan *plan, const tr_field_source *source, int direction) {
+    const tr_field_source *sources = plan->schema->sources;
     const tr_field_axis *axis = &plan->schema->axes[plan->grid_axes[direction]];
+    const tr_unit_kind kind = axis_unit(plan, direction).kind;
     tr_error_set(plan->error, "units",
-                 "'%s' in '%s' cannot be converted to a speed along '%s', which is in '%s'; ",
+                 "'%s' in '%s' cannot be converted to a speed along '%s', which is in '%s'",
                  source->pattern, speed_text(plan, source), axis->name,
                  plan->axis_units[direction]);
     if (!is_rate(tr_unit_parse(speed_text(plan, source))))
-        tr_error_append(plan->error, "say what it is in, as in 'units: m/s'");
-    else
-        tr_error_append(plan->error, "say what that is in, as in 'units: {%s: m}'",
+        tr_error_append(plan->error, "; say what the velocity is in, as in 'units: m/s'");
+    else if (kind == TR_NO_UNIT || kind == TR_OTHER_UNIT)
+        tr_error_append(plan->error, "; if that is a length, say which, as in 'units: {%s: m}'",
                         tr_axis_name(direction));
-    if (direction == 2)
-        tr_error_append(plan->error, ", or read one level with 'select: {%s: 0}'", axis->name);
+    else if (direction < 2)
+        tr_error_append(plan->error, "; convert one of them first");
+    if (direction < 2)
+        return TR_INVALID;
+    if (plan->velocity_sources == 3) {
+        tr_error_append(plan->error,
+                        "; to let each particle keep its level, set 'velocity: [%s, %s]'",
+                        sources[0].pattern, sources[1].pattern);
+        TR_TRY(tr_field_advise(
+            plan, "velocity",
+            (tr_texts){2, (const char *[]){sources[0].pattern, sources[1].pattern}}));
+    }
+    tr_error_append(plan->error, "; to read one level, set 'select: {%s: 0}'", axis->name);
     return TR_INVALID;
 }
 
 static tr_status find_factor(const tr_field_plan *plan, const tr_field_source *source,
                              int direction, double *factor) {
     const tr_unit usual = find_usual_unit(plan);
-    const bool is_geographic = plan->schema->layout.grid.is_geographic;
+    const bool is_geographic = plan->is_in_degrees[0];
     tr_unit speed = tr_unit_parse(speed_text(plan, source)), axis = axis_unit(plan, direction);
     const bool is_axis_known = axis.kind == TR_LENGTH || axis.kind == TR_PRESSURE;
     const bool is_placed_by_user = plan->request->spacing_count > 0;
@@ -66,8 +81,7 @@ static tr_status find_factor(const tr_field_plan *plan, const tr_field_source *s
     if (speed.kind == TR_NO_UNIT) {
         speed = is_geographic ? (tr_unit){TR_LENGTH, 1, 1} : usual;
         if (direction == 0)
-            tr_say(usual.size == 1 && usual.per_seconds == 1 ? plan->request->remarks
-                                                             : plan->request->warnings,
+            tr_say(plan->request->warnings,
                    "'%s' has no units, so it is taken to be in %s per %s; 'units' says otherwise",
                    source->pattern, is_geographic ? "metres" : plan->axis_units[0],
                    is_geographic         ? "second"
@@ -91,54 +105,83 @@ static tr_status find_factor(const tr_field_plan *plan, const tr_field_source *s
 }
 
 // A depth grows downward, and a vertical velocity is nearly always upward.
-static double find_sign(const tr_field_plan *plan, const tr_field_source *source, int direction) {
-    const char *meaning = source->first->standard_name;
+static tr_status find_sign(const tr_field_plan *plan, const tr_field_source *source, int direction,
+                           double *factor) {
+    const tr_variable *w = source->first;
+    const bool is_z_downward = plan->schema->layout.grid.is_z_downward;
+    const char *positive = "", *description;
     if (plan->schema->axes[plan->grid_axes[direction]].role != TR_ALONG_Z ||
-        axis_unit(plan, direction).kind == TR_PRESSURE)
-        return 1;
-    const bool is_downward = strstr(meaning, "downward") != NULL;
-    if (plan->is_z_downward && !is_downward && !strstr(meaning, "upward"))
+        axis_unit(plan, direction).kind == TR_PRESSURE || plan->result_group)
+        return TR_OK;
+    TR_TRY(tr_catalog_text(w->catalog, plan->scratch, w->path, "positive", &positive));
+    TR_TRY(tr_catalog_text(w->catalog, plan->scratch, w->path, "long_name", &description));
+    const char *says = strstr(w->standard_name, "ward") ? w->standard_name
+                       : positive[0]                    ? positive
+                                                        : description;
+    const bool is_down =
+        says == positive ? tr_is_one_of(says, "down") : strcasestr(says, "downward") != NULL;
+    const bool is_up =
+        says == positive ? tr_is_one_of(says, "up") : strcasestr(says, "upward") != NULL;
+    if (is_z_downward && is_down == is_up)
         tr_say(plan->request->warnings,
                "z grows downward, and '%s' has no standard name to give its direction; it is taken "
                "to be upward",
                source->pattern);
-    return plan->is_z_downward == is_downward ? 1 : -1;
+    *factor *= is_z_downward == (is_down && !is_up) ? 1 : -1;
+    return TR_OK;
 }
 
-static void warn_of_rotation(const tr_field_plan *plan) {
-    const tr_variable *first = plan->schema->sources[0].first;
-    const tr_variable *x = plan->schema->axes[plan->grid_axes[0]].coordinates;
-    if (strstr(first->standard_name, "eastward") && !strstr(first->standard_name, "grid_") && x &&
-        tr_is_one_of(x->standard_name, "projection_x_coordinate grid_longitude"))
-        tr_say(plan->request->warnings,
-               "'%s' points east, and is used as if it pointed along '%s'; unless the two are "
-               "parallel, rotate the vectors to the grid first",
-               first->path, x->path);
+// A vertical slice of the globe is a flat grid, so its speeds are turned into degrees.
+static tr_status convert_to_degrees(const tr_field_plan *plan, double *factor) {
+    const tr_field_schema *schema = plan->schema;
+    double latitude = schema->layout.grid.plane == TR_PLANE_YZ ? 0 : NAN, *latitudes;
+    for (const tr_field_axis *axis = schema->axes; axis < schema->axes + schema->axis_count;
+         axis++) {
+        if (!isnan(latitude) || axis->stored_role != TR_ALONG_Y || !axis->coordinates ||
+            tr_line_length(axis->coordinates) != axis->length)
+            continue;
+        TR_TRY(tr_variable_unpack(axis->coordinates, plan->scratch, &latitudes));
+        latitude = latitudes[axis->start];
+    }
+    if (!(fabs(latitude) < 90))
+        return TR_REJECT(
+            plan->error, "file",
+            "'%s' lies along a circle of latitude, which the file does not give or is a "
+            "pole; keep the latitude as an axis of one node",
+            schema->sources[0].pattern);
+    *factor *= 180 / (M_PI * tr_grid_radius(&schema->layout.grid) * cos(latitude * M_PI / 180));
+    return TR_OK;
 }
 
 tr_status tr_field_convert_speeds(tr_field_plan *plan) {
     const tr_layout *layout = &plan->schema->layout;
-    if (plan->velocity_sources == 0 || (plan->result_group && !plan->request->speed_units))
+    const bool keeps_units = plan->result_group && !plan->request->speed_units;
+    if (plan->velocity_sources == 0)
         return TR_OK;
-    for (int direction = 0; direction < layout->grid.dimensions; direction++) {
+    const bool needs_degrees = plan->is_in_degrees[0] && !layout->grid.is_geographic;
+    for (int direction = 0; direction < layout->columns[0].width; direction++) {
         tr_field_source *source =
             &plan->schema->sources[plan->velocity_sources > 1 ? direction : 0];
         double *factor = &source->factors[direction - source->first_component];
-        TR_TRY(find_factor(plan, source, direction, factor));
-        *factor *= find_sign(plan, source, direction);
+        if (!keeps_units)
+            TR_TRY(find_factor(plan, source, direction, factor));
+        TR_TRY(find_sign(plan, source, direction, factor));
+        if (direction == 0 && needs_degrees)
+            TR_TRY(convert_to_degrees(plan, factor));
         if (*factor != 1)
             tr_say(plan->request->remarks,
                    "the %s component of the velocity is multiplied by %g, to suit its axis and the "
                    "times",
-                   tr_axis_name(direction), *factor);
+                   tr_axis_name(tr_grid_space_axis(&layout->grid, direction)), *factor);
     }
     const char *units = speed_text(plan, &plan->schema->sources[0]);
-    if (layout->series.count > 0 && tr_unit_parse(plan->time_units).kind != TR_DURATION &&
-        (layout->grid.is_geographic || is_rate(tr_unit_parse(units))))
-        tr_say(layout->grid.is_geographic ? plan->request->warnings : plan->request->remarks,
+    if (!keeps_units && layout->series.count > 0 &&
+        tr_unit_parse(plan->time_units).kind != TR_DURATION &&
+        (plan->is_in_degrees[0] || is_rate(tr_unit_parse(units))))
+        tr_say(plan->is_in_degrees[0] || plan->has_stored_times ? plan->request->warnings
+                                                                : plan->request->remarks,
                "the times have no known unit, so they are taken to be in units of %g s; 'units: "
                "{time: hours}' would say otherwise",
                find_usual_unit(plan).per_seconds);
-    warn_of_rotation(plan);
     return TR_OK;
 }

@@ -18,6 +18,8 @@ typedef struct {
     tr_time_encoding encoding; // that of the first step; times are held as offsets from its epoch
     const char *found_in;      // where that step's time is, or NULL
 
+    double start; // of the first step's forecast
+
     int file;
     tr_catalog *catalog;
     tr_arena *arena; // for the file
@@ -77,9 +79,17 @@ static tr_status check_variable(const step_scan *at, const tr_variable *variable
     bool is_alike = variable->is_numeric && variable->rank == first->rank;
     for (int i = 0; is_alike && i < first->rank; i++)
         is_alike = (i == varying || variable->lengths[i] == first->lengths[i]) &&
+                   variable->origin[i] == first->origin[i] &&
+                   variable->spacing[i] == first->spacing[i] &&
                    (!variable->dimensions[i] || !first->dimensions[i] ||
                     strcmp(variable->dimensions[i], first->dimensions[i]) == 0);
     const tr_unit mine = tr_unit_parse(variable->units), theirs = tr_unit_parse(first->units);
+    if (!is_alike && variable->geometry && variable->rank == first->rank)
+        return TR_REJECT(at->plan->error, "file",
+                         "'%s' in %s is not where '%s' is, so the grid moves; read one iteration, "
+                         "as in 'group: %.*s'",
+                         variable->path, at->catalog->input.path, first->path,
+                         (int)(first->name - first->path - 1), first->path);
     if (!is_alike || mine.size != theirs.size || mine.per_seconds != theirs.per_seconds)
         return TR_REJECT(
             at->plan->error, "file",
@@ -91,9 +101,21 @@ static tr_status check_variable(const step_scan *at, const tr_variable *variable
             TR_TRY(check_coordinates(at, &schema->axes[i], member));
     if (variable->array)
         TR_TRY(tr_hdf5_check_array(&at->catalog->input, variable->array));
-    tr_packing packing;
-    TR_TRY(tr_packing_read(variable, &packing));
-    if (packing.unpacked == TR_FLOAT64)
+    return TR_OK;
+}
+
+static tr_status keep_part(const step_scan *at, const tr_variable *variable, const char *member,
+                           const tr_field_part **kept) {
+    tr_field_plan *plan = at->plan;
+    tr_field_part *part;
+    TR_TRY(TR_ALLOCATE(plan->arena, part, 1, plan->error));
+    *kept = part;
+    *part = (tr_field_part){at->file, .type = variable->type};
+    memcpy(part->lengths, variable->lengths, sizeof part->lengths);
+    if (member)
+        TR_TRY(tr_arena_format(plan->arena, &part->member, plan->error, "%s", member));
+    TR_TRY(tr_packing_read(variable, plan->arena, &part->packing));
+    if (part->packing.unpacked == TR_FLOAT64)
         at->source->unpacked = TR_FLOAT64;
     return TR_OK;
 }
@@ -135,7 +157,7 @@ static tr_status find_shared_times(step_scan *at, const tr_variable *variable, i
     TR_TRY(TR_ALLOCATE(at->arena, values, members->count, at->plan->error));
     for (int i = 0; i < members->count; i++)
         values[i] = tr_field_number_in(members->values[i], &(int){0});
-    at->shared = (tr_field_times){values, at->source->pattern, "", "", NULL};
+    at->shared = (tr_field_times){.values = values, at->source->pattern, "", .calendar = ""};
     return TR_OK;
 }
 
@@ -150,7 +172,10 @@ static tr_status find_times(step_scan *at, tr_arena *arena, const tr_variable *v
         TR_TRY(find_counterpart(at, arena, coordinates, at->members.values[member], &path));
         TR_TRY(tr_field_times_at(at->catalog, arena, path, count, times));
     }
+    const bool is_axis = times->values;
     TR_TRY(search_upward(at, arena, variable->path, before, count, times));
+    if (!plan->request->time && (!is_axis || tr_field_times_are_partial(times)))
+        TR_TRY(tr_field_valid_times(plan, at->source, variable, arena, count, times));
     if (times->values || before < 0)
         return TR_OK;
     if (member == 0)
@@ -171,6 +196,7 @@ static tr_status set_encoding(step_scan *at, const tr_field_times *times,
     if (!at->has_encoding) {
         at->has_encoding = true;
         at->encoding = *encoding;
+        at->start = times->start;
         TR_TRY(tr_arena_format(plan->scratch, &at->encoding.units, plan->error, "%s",
                                encoding->units));
         return times->values
@@ -235,6 +261,7 @@ static tr_status add_member(step_scan *at, int member) {
 
     tr_field_times times = {.units = "", .calendar = ""};
     tr_time_encoding encoding;
+    const tr_field_part *part;
     if (!ignores_stored_times(plan->request)) {
         TR_TRY(find_times(at, &scratch, variable, member, count, &times));
         TR_TRY(check_times(at, &times, count));
@@ -244,13 +271,14 @@ static tr_status add_member(step_scan *at, int member) {
         source->step_capacity = 2 * source->step_count + count;
         TR_TRY(TR_RESIZE(plan->arena, source->steps, source->step_capacity, plan->error));
     }
-    if (name)
-        TR_TRY(tr_arena_format(plan->arena, &name, plan->error, "%s", name));
+    TR_TRY(keep_part(at, variable, name, &part));
+    const tr_unit unit = tr_unit_parse(encoding.units);
+    const double shift = unit.kind == TR_DURATION ? (times.start - at->start) / unit.size
+                                                  : encoding.epoch - at->encoding.epoch;
     for (int64_t i = 0; i < count; i++, source->step_count++) {
-        const double time = times.values ? encoding.epoch - at->encoding.epoch +
-                                               times.values[i] * encoding.unit_seconds
+        const double time = times.values ? shift + times.values[i] * encoding.unit_seconds
                                          : (double)source->step_count;
-        source->steps[source->step_count] = (tr_field_step){time, at->file, name, i};
+        source->steps[source->step_count] = (tr_field_step){time, part, i};
     }
     return TR_OK;
 }
@@ -310,13 +338,14 @@ static tr_status sort_steps(const step_scan *at, tr_field_source *source) {
                              "'%s' has two steps at the time %s, in %s and %s; leave one out, or "
                              "give the time between steps in 'dt'",
                              source->pattern, TIME_TEXT(at, steps[i].time),
-                             files[steps[i - 1].file], files[steps[i].file]);
+                             files[steps[i - 1].part->file], files[steps[i].part->file]);
         if (steps[i].time != first->steps[i].time)
             return TR_REJECT(at->plan->error, "file",
                              "'%s' in %s has a step at %s, where '%s' has one at %s; use files "
                              "that cover the same times",
-                             source->pattern, files[steps[i].file], TIME_TEXT(at, steps[i].time),
-                             first->pattern, TIME_TEXT(at, first->steps[i].time));
+                             source->pattern, files[steps[i].part->file],
+                             TIME_TEXT(at, steps[i].time), first->pattern,
+                             TIME_TEXT(at, first->steps[i].time));
     }
     return TR_OK;
 }
@@ -348,13 +377,17 @@ static tr_status make_series(const step_scan *at) {
                 i);
     }
     plan->time_units = at->encoding.has_calendar ? "s" : at->encoding.units;
+    plan->has_stored_times = at->found_in;
     if (count == 1)
         return TR_OK;
     plan->schema->layout.series = (tr_series){
         count, times, at->encoding.has_calendar,
         at->encoding.has_calendar ? at->encoding.epoch + start : 0, at->encoding.calendar};
     if (!at->found_in && !ignores_stored_times(request))
-        tr_say(request->remarks,
+        tr_say(plan->schema->axes[plan->grid_axes[0]].values ||
+                       tr_unit_parse(first->first->units).per_seconds > 0
+                   ? request->warnings
+                   : request->remarks,
                "found no times, so the %" PRId64 " steps are 1 apart; 'dt' or 'time' places them",
                count);
     else

@@ -20,6 +20,7 @@ static tr_status read_dataset(tr_catalog *catalog, tr_arena *arena, const char *
     times->path = variable->path;
     times->values = values;
     times->units = variable->units;
+    times->meaning = variable->standard_name;
     return tr_catalog_text(catalog, arena, path, "calendar", &times->calendar);
 }
 
@@ -38,6 +39,12 @@ tr_status tr_field_times_at(tr_catalog *catalog, tr_arena *arena, const char *pa
     times->path = path;
     times->values = values;
     times->calendar = "";
+    double unit;
+    if (catalog->is_openpmd && tr_catalog_numbers(catalog, owner, "timeUnitSI", &unit, 1, NULL)) {
+        values[0] *= unit;
+        times->units = "s";
+        return TR_OK;
+    }
     return tr_catalog_text(catalog, arena, owner, "time_units", &times->units);
 }
 
@@ -72,7 +79,7 @@ tr_status tr_time_encoding_read(const tr_field_plan *plan, const tr_catalog *cat
                          "'%s' in %s has the calendar '%s', which is not one of CF's; give the "
                          "time between steps in 'dt'",
                          times->path, catalog->input.path, calendar);
-    if (!strcasestr(units, " since") && !strchr(units, '%'))
+    if (!tr_time_units_have_date(units) && !strchr(units, '%'))
         return TR_OK;
     encoding->has_calendar = true;
     if (tr_time_units_parse(units, encoding->calendar, &encoding->unit_seconds, &encoding->epoch))

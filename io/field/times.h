@@ -7,6 +7,8 @@ typedef struct {
     const double *values; // NULL until some are found
     const char *path, *units, *calendar;
     const tr_variable *wrong_length; // a list of times that was passed over for its length
+    const char *meaning;             // their standard name, or NULL
+    double start;                    // the instant that a forecast's periods count from, or 0
 } tr_field_times;
 
 // A stored time v means epoch + v * unit_seconds.
@@ -24,6 +26,14 @@ tr_status tr_field_times_at(tr_catalog *catalog, tr_arena *arena, const char *pa
 // The same for whichever member or attribute of `object` is named as times are.
 tr_status tr_field_times_in(const tr_field_plan *plan, tr_catalog *catalog, tr_arena *arena,
                             const char *object, int64_t count, tr_field_times *times);
+
+// Whether they are only a forecast's reference times, or only its periods.
+bool tr_field_times_are_partial(const tr_field_times *times);
+
+// Replaces `times` by those that CF's attributes point to, if there are any.
+tr_status tr_field_valid_times(const tr_field_plan *plan, const tr_field_source *source,
+                               const tr_variable *variable, tr_arena *arena, int64_t count,
+                               tr_field_times *times);
 
 tr_status tr_time_encoding_read(const tr_field_plan *plan, const tr_catalog *catalog,
                                 const tr_field_times *times, tr_time_encoding *encoding);

@@ -146,7 +146,10 @@ static tr_status visit_group(traversal *at, const char *group, const char *group
         const int alike = are_stages ? 1 : count_alike(names + i, members.count - i, &stem);
         // Datasets such as u200 and u850, or 10u and 100u, are more often levels than steps.
         const bool is_number = !names[i][strspn(names[i], "0123456789.eE+-")];
-        if (alike > 1 && (kind == TR_HDF5_GROUP || is_number) &&
+        // openPMD may put each iteration in a file of its own.
+        const bool is_iteration =
+            at->catalog->is_openpmd && depth == 1 && is_number && plan->request->files.count > 1;
+        if ((alike > 1 || (alike == 1 && is_iteration)) && (kind == TR_HDF5_GROUP || is_number) &&
             tr_field_wildcard(group_pattern) < 0) {
             TR_TRY(tr_arena_format(plan->scratch, &pattern, plan->error, "%.*s*",
                                    (int)(strlen(path) - strlen(names[i])) + stem, path));

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
+#include "io/hdf5/openpmd_mesh.h"
 
 #define KEEP(arena, call, handle) TR_HDF5_KEEP_READ(input, variable->array, arena, call, handle)
 
@@ -70,7 +71,7 @@ static tr_status read_scales(tr_variable *variable, tr_arena *arena) {
     const tr_hdf5_input *input = &variable->catalog->input;
     hid_t attribute, space, type;
     hvl_t lists[TR_MOST_RANK] = {0};
-    if (!tr_hdf5_has_attribute(input, variable->path, "DIMENSION_LIST"))
+    if (!tr_hdf5_has_attribute(input, variable->array->path, "DIMENSION_LIST"))
         return TR_OK;
     TR_TRY(KEEP(&scratch, H5Aopen(variable->array->id, "DIMENSION_LIST", H5P_DEFAULT), &attribute));
     TR_TRY(KEEP(&scratch, H5Aget_space(attribute), &space));
@@ -123,17 +124,33 @@ static tr_status read_labels(tr_variable *variable, tr_arena *arena) {
 static double find_default_fill(const tr_variable *variable) {
     TR_HDF5_LOCKED;
     double fill = 0;
+    if (variable->catalog->is_netcdf4)
+        return tr_netcdf_default_fill(variable->type);
     H5Pget_fill_value(variable->array->creation, H5T_NATIVE_DOUBLE, &fill);
     return fabs(fill) >= 999 ? fill : NAN;
+}
+
+// netCDF-4 renames a variable that has the name of a dimension and is not its coordinates.
+static tr_status find_dataset(const tr_variable *variable, tr_arena *arena, const char **path) {
+    const char *renamed;
+    *path = variable->path;
+    if (!variable->catalog->is_netcdf4)
+        return TR_OK;
+    TR_TRY(tr_arena_format(arena, &renamed, variable->catalog->input.error, "%.*s_nc4_non_coord_%s",
+                           (int)(variable->name - variable->path), variable->path, variable->name));
+    *path = kind_of(variable->catalog, renamed) == TR_HDF5_DATASET ? renamed : *path;
+    return TR_OK;
 }
 
 static tr_status describe(tr_variable *variable, tr_arena *arena) {
     const tr_hdf5_input *input = &variable->catalog->input;
     tr_hdf5_array *array;
+    const char *path;
     bool is_empty;
     TR_TRY(TR_ALLOCATE(arena, array, 1, input->error));
-    TR_TRY(tr_hdf5_open_array(input, arena, variable->path, array));
-    TR_TRY(is_placeholder(input, variable->path, &is_empty));
+    TR_TRY(find_dataset(variable, arena, &path));
+    TR_TRY(tr_hdf5_open_array(input, arena, path, array));
+    TR_TRY(is_placeholder(input, path, &is_empty));
     variable->array = array;
     if (is_empty || array->is_compound || array->member_count == 0 || array->rank == TR_MOST_RANK)
         return TR_OK;
@@ -147,7 +164,8 @@ static tr_status describe(tr_variable *variable, tr_arena *arena) {
     }
     variable->default_fill = find_default_fill(variable);
     TR_TRY(read_scales(variable, arena));
-    return read_labels(variable, arena);
+    TR_TRY(read_labels(variable, arena));
+    return variable->catalog->is_openpmd ? tr_openpmd_describe_mesh(variable, arena) : TR_OK;
 }
 
 static tr_status read_values(const tr_variable *variable, const int64_t *start,

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "host/core/map_scale.h"
 #include "host/core/meaning.h"
 
 static const char *const gps_times[] = {
@@ -10,6 +11,25 @@ static const char *const gps_times[] = {
 static tr_status put_flag(tr_output *output, hid_t group, const char *name, bool is_set) {
     return is_set
                ? tr_hdf5_put_attribute(output, group, name, tr_hdf5_scalar(TR_INT64), &(int64_t){1})
+               : TR_OK;
+}
+
+static tr_status put_geometry(tr_output *output, hid_t group, const tr_grid *grid) {
+    static const char *const unit_names[] = {"x_units", "y_units", "z_units"};
+    if (grid->radius > 0)
+        TR_TRY(tr_hdf5_put_attribute(output, group, "radius", tr_hdf5_scalar(TR_FLOAT64),
+                                     &grid->radius));
+    if (grid->plane != TR_PLANE_XY)
+        TR_TRY(tr_hdf5_put_text(output, group, "plane", grid->plane == TR_PLANE_XZ ? "xz" : "yz"));
+    for (int axis = 0; axis < grid->dimensions; axis++)
+        if (grid->units[axis])
+            TR_TRY(tr_hdf5_put_text(output, group, unit_names[axis], grid->units[axis]));
+    if (grid->is_z_downward)
+        TR_TRY(tr_hdf5_put_text(output, group, "positive", "down"));
+    TR_TRY(put_flag(output, group, "surface", grid->has_surface));
+    return grid->map_scale
+               ? tr_hdf5_put_text(output, group, "vectors",
+                                  grid->map_scale->is_east_north ? "east_north" : "grid")
                : TR_OK;
 }
 
@@ -26,6 +46,8 @@ tr_status tr_hdf5_put_metadata(tr_output *output, hid_t group, const tr_layout *
     if (layout->gps_time != TR_GPS_TIME_UNKNOWN)
         TR_TRY(tr_hdf5_put_text(output, group, "gps_time_type", gps_times[layout->gps_time]));
     TR_TRY(put_flag(output, group, "geographic", tr_is_geographic(layout)));
+    if (is_field)
+        TR_TRY(put_geometry(output, group, &layout->grid));
     TR_TRY(put_flag(output, group, "snapshot", layout->is_snapshot && !is_field));
     TR_TRY(put_flag(output, group, "mass_is_mean", layout->mass_is_mean));
     if (!series->has_calendar)

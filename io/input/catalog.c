@@ -9,6 +9,26 @@
 #include "io/netcdf/classic.h"
 #include "io/vtk/source.h"
 
+// Before version 4.4, netCDF-C left its mark only on the dimensions.
+static tr_status find_if_netcdf4(tr_catalog *catalog) {
+    enum { MOST_MEMBERS_TRIED = 32 };
+    TR_SCOPED tr_arena scratch = {0};
+    const tr_hdf5_input *input = &catalog->input;
+    tr_texts members = {0};
+    catalog->is_netcdf4 = tr_hdf5_has_attribute(input, "", "_NCProperties") ||
+                          tr_hdf5_has_attribute(input, "", "_nc3_strict");
+    H5G_info_t root = {0};
+    if (!catalog->is_netcdf4) {
+        TR_HDF5_LOCKED;
+        H5Gget_info(input->file, &root);
+    }
+    if (root.nlinks > 0 && root.nlinks < 1000)
+        TR_TRY(tr_hdf5_list_group(input, &scratch, "", &members));
+    for (int i = 0; i < TR_MIN(members.count, MOST_MEMBERS_TRIED) && !catalog->is_netcdf4; i++)
+        catalog->is_netcdf4 = tr_hdf5_has_attribute(input, members.values[i], "_Netcdf4Dimid");
+    return TR_OK;
+}
+
 static tr_status open_hdf5(tr_catalog *catalog, tr_catalog_use use) {
     catalog->format = &tr_hdf5_catalog;
     const tr_status opening = tr_hdf5_open_file(&catalog->input);
@@ -18,8 +38,9 @@ static tr_status open_hdf5(tr_catalog *catalog, tr_catalog_use use) {
     TR_TRY(opening);
     if (tr_vtk_recognises(&catalog->input))
         return tr_vtk_open_catalog(catalog);
-    if (use == TR_FOR_VALUES || !(tr_hdf5_has_attribute(&catalog->input, "", "_NCProperties") ||
-                                  tr_hdf5_has_attribute(&catalog->input, "", "_nc3_strict")))
+    catalog->is_openpmd = tr_hdf5_has_attribute(&catalog->input, "", "openPMD");
+    TR_TRY(find_if_netcdf4(catalog));
+    if (use == TR_FOR_VALUES || !catalog->is_netcdf4)
         return TR_OK;
     tr_hdf5_drop(catalog->input.arena, catalog->input.file);
     // netCDF-C insists on a lock, which some file systems lack.
@@ -51,6 +72,42 @@ tr_status tr_catalog_text(const tr_catalog *catalog, tr_arena *arena, const char
     TR_TRY(catalog->format->get_text(catalog, arena, object, name, text));
     if (!*text)
         *text = "";
+    size_t length = strlen(*text);
+    while (length > 0 && (*text)[length - 1] == ' ')
+        length--;
+    return (*text)[length]
+               ? tr_arena_format(arena, text, catalog->input.error, "%.*s", (int)length, *text)
+               : TR_OK;
+}
+
+tr_status tr_catalog_words(const tr_catalog *catalog, tr_arena *arena, const char *object,
+                           const char *name, tr_texts *words) {
+    static const char separators[] = " ,\t\n";
+    const char *text, **found;
+    TR_TRY(tr_catalog_text(catalog, arena, object, name, &text));
+    TR_TRY(TR_ALLOCATE(arena, found, (int64_t)strlen(text) / 2 + 1, catalog->input.error));
+    *words = (tr_texts){0, found};
+    for (int length; *(text += strspn(text, separators)); text += length) {
+        length = (int)strcspn(text, separators);
+        TR_TRY(tr_arena_format(arena, &found[words->count++], catalog->input.error, "%.*s", length,
+                               text));
+    }
+    return TR_OK;
+}
+
+tr_status tr_catalog_resolve(const tr_catalog *catalog, tr_arena *arena, const char *object,
+                             const char *name, const char **path) {
+    const char *group = name[0] == '/' ? "" : object;
+    name += name[0] == '/';
+    while (strncmp(name, "../", 3) == 0)
+        name += 3;
+    do {
+        TR_TRY(tr_hdf5_parent(arena, group, &group, catalog->input.error));
+        TR_TRY(tr_hdf5_join(arena, group, name, path, catalog->input.error));
+        if (name[0] && tr_catalog_kind_of(catalog, *path) == TR_HDF5_DATASET)
+            return TR_OK;
+    } while (group[0]);
+    *path = NULL;
     return TR_OK;
 }
 

@@ -10,7 +10,8 @@ typedef struct tr_catalog {
     tr_hdf5_input input; // the path, arena and error serve either format
     const struct tr_catalog_format *format;
     int netcdf;
-    int grid_count; // of VTKHDF
+    bool is_netcdf4, is_openpmd; // whichever format reads it
+    int grid_count;              // of VTKHDF
     struct tr_vtk_grid *grids;
 } tr_catalog;
 
@@ -25,6 +26,9 @@ typedef struct {
     const char *scales[TR_MOST_RANK];     // paths of coordinates that the file attaches, or NULL
     const char *units, *standard_name;    // "" if there is none
     double default_fill;                  // what unwritten values read as, or NaN
+    // Of a mesh of openPMD: its geometry, and its nodes in metres. Else NULL and zeros.
+    const char *geometry;
+    double origin[TR_MOST_RANK], spacing[TR_MOST_RANK];
 
     tr_hdf5_array *array; // NULL in netCDF-C and VTKHDF
     struct tr_vtk_variable *vtk;
@@ -55,7 +59,8 @@ typedef struct tr_catalog_format {
 extern const tr_catalog_format tr_hdf5_catalog, tr_netcdf_catalog;
 
 // netCDF-C knows best what a netCDF-4 file means, but inflates it on one thread. So such a file is
-// opened as plain HDF5 when only values are wanted.
+// opened as plain HDF5 when only values are wanted. Its attributes and its lengths must then be
+// taken from the other view: a dataset may end before its dimensions do.
 typedef enum { TR_FOR_METADATA, TR_FOR_VALUES } tr_catalog_use;
 
 // Opens the file that `input` names, by its content. `input.arena` gets the catalog.
@@ -65,13 +70,25 @@ tr_status tr_catalog_open(tr_hdf5_input input, tr_catalog_use use, tr_catalog **
 tr_status tr_netcdf_open(tr_catalog *catalog);
 tr_status tr_vtk_open_catalog(tr_catalog *catalog);
 
+// What netCDF writes where a variable has no _FillValue; NaN for bytes, which have none.
+double tr_netcdf_default_fill(tr_type type);
+
 static inline tr_hdf5_kind tr_catalog_kind_of(const tr_catalog *catalog, const char *path) {
     return catalog->format->kind_of(catalog, path);
 }
 
-// "" if there is no such text.
+// "" if there is no such text. Fortran's padding is taken off.
 tr_status tr_catalog_text(const tr_catalog *catalog, tr_arena *arena, const char *object,
                           const char *name, const char **text);
+
+// The same, split at white space.
+tr_status tr_catalog_words(const tr_catalog *catalog, tr_arena *arena, const char *object,
+                           const char *name, tr_texts *words);
+
+// The variable that `name` means in an attribute of `object`: in its group, or the nearest above.
+// `*path` is NULL if there is none.
+tr_status tr_catalog_resolve(const tr_catalog *catalog, tr_arena *arena, const char *object,
+                             const char *name, const char **path);
 
 // `type` may be NULL.
 int tr_catalog_numbers(const tr_catalog *catalog, const char *object, const char *name,

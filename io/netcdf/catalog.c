@@ -35,6 +35,13 @@ static int find_type(nc_type stored) {
     return -1;
 }
 
+double tr_netcdf_default_fill(tr_type type) {
+    int i = 0;
+    while (types[i].type != type)
+        i++;
+    return types[i].default_fill;
+}
+
 static tr_status check(const tr_catalog *catalog, int result) {
     if (result == NC_NOERR)
         return TR_OK;

@@ -120,3 +120,27 @@ def test_calendars_unsigned_bytes_and_unwritten_values(read_field, tmp_path, cal
     found = read_field(series="in_*.nc")
     np.testing.assert_array_equal(found["velocity"], np.concatenate(expected))
     assert found["time"].tolist() == [(date - dates[0]).total_seconds() for date in dates]
+
+
+@pytest.mark.parametrize("kind", ["f4", "f8", "i2", "i4"])
+@pytest.mark.parametrize("fills", [True, False])
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4_CLASSIC", "NETCDF4"])
+def test_gaps_are_those_of_netcdf4_in_every_format(read_field, tmp_path, form, fills, kind):
+    values = np.arange(24).reshape(2, 3, 4)
+    with netCDF4.Dataset(tmp_path / "in.nc", "w", format=form) as file:
+        if not fills:
+            file.set_fill_off()
+        for name, length in {"time": None, "y": 3, "x": 4, "heat": 5}.items():
+            file.createDimension(name, length)
+        u, v, heat = (
+            file.createVariable(name, kind, ("time", "y", "x")) for name in ("u", "v", "heat")
+        )
+        u[:] = np.where(values == 7, netCDF4.default_fillvals[kind], values)
+        v[: 1 if fills else 2] = values[: 1 if fills else 2]
+        heat[:] = values
+        heat.setncatts({"missing_value": np.arange(1, 7).astype(kind), "scale_factor": 0.5})
+    found = read_field(file="in.nc", columns=["heat"])
+    with netCDF4.Dataset(tmp_path / "in.nc") as file:
+        u, v, heat = (file[name][:].astype("f8").filled(np.nan) for name in ("u", "v", "heat"))
+    np.testing.assert_array_equal(found["velocity"], np.stack([u, v], -1))
+    np.testing.assert_array_equal(found["heat"], heat)

@@ -411,7 +411,7 @@ TEST(errors_suggest_settings_that_work) {
     require_flow(3, 1, 1);
     save_netcdf("extra.nc", NC_FLOAT, "tzyx", NAMES("member", "depth", "y", "x"));
     follow_advice("file: extra.nc");
-    require_flow(2, 1, 1);
+    REQUIRE_EQUAL(velocity_at(0).count, LEVELS * ROWS * COLUMNS * 2);
     READ("file: extra.nc, select: {member: 2, depth: 3}");
     REQUIRE_EQUAL(velocity_at(0).values[1], known_flow(1, 2, 3, 0, 0));
     save_components("two.h5", "air/", "tyx", 2, 0);

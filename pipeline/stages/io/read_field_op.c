@@ -9,6 +9,7 @@
 typedef struct {
     tr_texts file, series, velocity, axes, coordinates;
     const char *group;
+    int vectors;
     tr_numbers origin, spacing;
     double dt;
     const tr_value *columns, *select, *units, *geographic, *periodic, *time;
@@ -62,9 +63,9 @@ static tr_status set_unit(tr_stage *stage, const tr_value *subject, const tr_val
     const char *text;
     TR_TRY(tr_stage_read_as(stage, "units", TR_TAKES_TEXT, value, &text));
     const tr_unit unit = tr_unit_parse(text);
-    const int kind = unit.per_seconds > 0                                  ? VELOCITY
-                     : unit.kind == TR_DURATION || strstr(text, " since ") ? TIME
-                                                                           : LENGTH;
+    const int kind = unit.per_seconds > 0                                        ? VELOCITY
+                     : unit.kind == TR_DURATION || tr_time_units_have_date(text) ? TIME
+                                                                                 : LENGTH;
     int target = subject ? 0 : kind;
     while (subject && target < TR_COUNT(subjects) && strcmp(subjects[target], subject->text) != 0)
         target++;
@@ -146,6 +147,7 @@ static tr_status make_request(tr_stage *stage, tr_field_request *request) {
         .group = settings->group,
         .velocity = skips_velocity ? (tr_texts){0} : *velocity,
         .skips_velocity = skips_velocity,
+        .vectors = (tr_vector_frame)(settings->vectors + 1),
         .axes = settings->axes,
         .coordinates = settings->coordinates,
         .origin_count = settings->origin.count,
@@ -245,6 +247,10 @@ static const tr_parameter parameters[] = {
      "The axes that wrap; without a length, the period is one spacing more than the nodes span. A "
      "full circle of longitude always wraps.",
      .form = "axes as in `[x, y]`, or a length, `true` or `false` for all or for each"},
+    {KEY(vectors), TR_TAKES_CHOICE,
+     "Which way the horizontal components point on a map or a curvilinear grid, where the file "
+     "does not say.",
+     TR_CHOICES("grid", "east_north")},
     {0},
 };
 
