@@ -20,7 +20,7 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(OpenMP REQUIRED COMPONENTS C)
 find_package(OpenCL REQUIRED)
-find_package(HDF5 1.10.7 REQUIRED COMPONENTS C)
+find_package(HDF5 1.10.7 REQUIRED COMPONENTS C HL)
 pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET libcjson libdeflate libpng netcdf yaml-0.1)
 find_path(CLBLAST_INCLUDE_DIR clblast_c.h REQUIRED)
 find_path(PROJ_INCLUDE_DIR proj.h REQUIRED)
@@ -36,7 +36,7 @@ target_compile_definitions(settings INTERFACE
 target_compile_options(settings INTERFACE
   -Wall -Wextra -fvisibility=hidden -ffp-contract=off -fno-math-errno -fno-trapping-math)
 target_link_libraries(settings INTERFACE
-  PkgConfig::LIBRARIES ${HDF5_C_LIBRARIES} OpenCL::OpenCL OpenMP::OpenMP_C Threads::Threads
+  PkgConfig::LIBRARIES ${HDF5_C_HL_LIBRARIES} ${HDF5_C_LIBRARIES} OpenCL::OpenCL OpenMP::OpenMP_C Threads::Threads
   ${CMAKE_DL_LIBS} m)
 if(TAILRACE_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)

@@ -256,6 +256,9 @@ static tr_status wrap(tr_field_plan *plan, int direction, const double *nodes) {
         plan->request->sets_periods
             ? plan->request->periods[entry_for(plan, direction, plan->request->periods[2] != 0)]
             : result_attribute(plan, "period", (int)axis->role);
+    if (!plan->request->sets_periods && axis->values)
+        tr_catalog_numbers(axis->coordinates->catalog, axis->coordinates->path, "periodic_length",
+                           &period, 1, NULL);
     if (is_circle)
         period = 360;
     if (isnan(period))

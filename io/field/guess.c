@@ -209,10 +209,11 @@ tr_status tr_field_vector_frame(const tr_field_plan *plan, tr_vector_frame *fram
     const char *meaning = first->standard_name[0] && !tr_is_one_of(first->standard_name, "unknown")
                               ? first->standard_name
                               : first->name;
-    const char *stated = "";
+    const char *stated;
     double is_relative;
-    if (plan->result_group)
-        TR_TRY(tr_catalog_text(first->catalog, &scratch, plan->result_group, "vectors", &stated));
+    TR_TRY(tr_catalog_text(first->catalog, &scratch,
+                           plan->result_group ? plan->result_group : first->path, "vectors",
+                           &stated));
     if (plan->request->vectors != TR_UNSTATED_FRAME)
         *frame = plan->request->vectors;
     else if (stated[0])

@@ -6,16 +6,13 @@
 #include "host/core/numbers.h"
 #include "io/hdf5/driver.h"
 
-#define CHECK(output, call)                                                                        \
-    ask_driver(output, tr_hdf5_check(call, (output)->error, "cannot write %s", (output)->target))
-#define KEEP(output, arena, call, handle)                                                          \
-    ask_driver(output, tr_hdf5_keep(arena, call, handle, (output)->error, "cannot write %s",       \
-                                    (output)->target))
+#define CHECK TR_HDF5_CHECK_WRITE
+#define KEEP TR_HDF5_KEEP_WRITE
 
 #define SMALLEST_CHUNK (4 * TR_KIB)
 #define LARGEST_CHUNK TR_MIB
 
-static tr_status ask_driver(const tr_output *output, tr_status status) {
+tr_status tr_hdf5_ask_driver(const tr_output *output, tr_status status) {
     if (output->hdf5_failure == 0)
         return status;
     errno = output->hdf5_failure;
@@ -32,21 +29,26 @@ static hid_t create_space(tr_hdf5_shape shape, bool grows) {
 }
 
 tr_status tr_hdf5_create_file(tr_output *output, const char *target, hid_t *file) {
+    return tr_hdf5_create_file_with(output, target, H5P_DEFAULT, file);
+}
+
+tr_status tr_hdf5_create_file_with(tr_output *output, const char *target, hid_t creation,
+                                   hid_t *file) {
     TR_SCOPED tr_arena scratch = {0};
     const char *path;
     hid_t access;
     TR_TRY(tr_atomic_files_add(&output->outputs, target, &path, output->error));
     TR_TRY(KEEP(output, &scratch, H5Pcreate(H5P_FILE_ACCESS), &access));
-    TR_TRY(ask_driver(output, tr_hdf5_use_driver(output->outputs.arena, access, path,
-                                                 &output->hdf5_failure, output->error)));
-    return KEEP(output, output->outputs.arena, H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, access),
+    TR_TRY(tr_hdf5_ask_driver(output, tr_hdf5_use_driver(output->outputs.arena, access, path,
+                                                         &output->hdf5_failure, output->error)));
+    return KEEP(output, output->outputs.arena, H5Fcreate(path, H5F_ACC_TRUNC, creation, access),
                 file);
 }
 
 tr_status tr_hdf5_close_file(tr_output *output, hid_t file) {
     TR_TRY(CHECK(output, H5Fflush(file, H5F_SCOPE_LOCAL)));
     tr_hdf5_drop(output->outputs.arena, file);
-    return ask_driver(output, TR_OK);
+    return tr_hdf5_ask_driver(output, TR_OK);
 }
 
 tr_status tr_hdf5_create_group(tr_output *output, tr_arena *arena, hid_t parent, const char *name,

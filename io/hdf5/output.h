@@ -30,6 +30,8 @@ typedef struct {
 
 // A temporary file of `target`. Handles inside it must be closed before tr_hdf5_close_file.
 tr_status tr_hdf5_create_file(tr_output *output, const char *target, hid_t *file);
+tr_status tr_hdf5_create_file_with(tr_output *output, const char *target, hid_t creation,
+                                   hid_t *file);
 tr_status tr_hdf5_close_file(tr_output *output, hid_t file);
 
 // Members keep the order in which they are made.
@@ -67,3 +69,14 @@ tr_hdf5_shape tr_hdf5_shape_of_column(const tr_column *column, int64_t rows);
 
 // (z, y, x), after `frames` unless that is 0, and with the components last if there are several.
 tr_hdf5_shape tr_hdf5_shape_of_values(const tr_grid *grid, const tr_column *column, int64_t frames);
+
+// `status`, unless the driver has failed to write.
+tr_status tr_hdf5_ask_driver(const tr_output *output, tr_status status);
+
+// For a call that writes, as tr_hdf5_check and tr_hdf5_keep.
+#define TR_HDF5_CHECK_WRITE(output, call)                                                          \
+    tr_hdf5_ask_driver(output,                                                                     \
+                       tr_hdf5_check(call, (output)->error, "cannot write %s", (output)->target))
+#define TR_HDF5_KEEP_WRITE(output, arena, call, handle)                                            \
+    tr_hdf5_ask_driver(output, tr_hdf5_keep(arena, call, handle, (output)->error,                  \
+                                            "cannot write %s", (output)->target))

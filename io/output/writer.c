@@ -7,7 +7,7 @@
 #include "host/core/numbers.h"
 
 extern const tr_writer tr_result_writer, tr_vtkhdf_writer, tr_ply_writer, tr_las_writer,
-    tr_csv_writer;
+    tr_csv_writer, tr_netcdf_writer;
 
 static const struct {
     const char *extension;
@@ -15,7 +15,7 @@ static const struct {
 } formats[] = {
     {".h5", &tr_result_writer}, {".hdf5", &tr_result_writer}, {".vtkhdf", &tr_vtkhdf_writer},
     {".ply", &tr_ply_writer},   {".las", &tr_las_writer},     {".laz", &tr_las_writer},
-    {".csv", &tr_csv_writer},
+    {".csv", &tr_csv_writer},   {".nc", &tr_netcdf_writer},
 };
 
 tr_status tr_writer_find(const char *path, const tr_writer **writer, tr_error *error) {

@@ -28,6 +28,7 @@ static const struct {
     {{"mesh.h5", MESH WRITE("mesh.h5"), .dataset = "it/tets"}, "read_mesh"},
     {{"mesh.ply", MESH WRITE("mesh.ply"), .dataset = NULL}, "read_mesh"},
     {{"field.h5", FIELD WRITE("field.h5"), .dataset = "it/frames/000001/velocity"}, "read_field"},
+    {{"field.nc", FIELD WRITE("field.nc"), .dataset = "velocity_x"}, NULL},
     {{"field.vtkhdf", FIELD WRITE("field.vtkhdf"), .dataset = "VTKHDF/PointData/velocity"}, NULL},
     {{"series.h5", SERIES WRITE("series.h5"), .dataset = "it/frames/000001/position"},
      "read_points"},

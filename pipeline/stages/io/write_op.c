@@ -96,7 +96,8 @@ static const tr_port ports[] = {
 
 static const tr_parameter parameters[] = {
     {TR_KEY(write_settings, file), TR_TAKES_PATH,
-     "The result; its extension picks the format: `.h5`, `.vtkhdf`, `.ply`, `.las`, `.laz` or "
+     "The result; its extension picks the format: `.h5`, `.vtkhdf`, `.nc`, `.ply`, `.las`, `.laz` "
+     "or "
      "`.csv`.",
      .is_required = true},
     {0},

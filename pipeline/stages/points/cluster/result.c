@@ -80,7 +80,7 @@ tr_status tr_cluster_plan_result(tr_stage *stage) {
     tr_layout *output = &stage->output;
     *output = *input;
     output->kind = TR_POINTS;
-    output->rows_are_exact = false;
+    output->rows_are_exact = output->elements_are_fixed = false;
     memset(output->has_elements, 0, sizeof output->has_elements);
     output->column_count = 1;
     if (!keeps_rows)
