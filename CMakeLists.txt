@@ -86,7 +86,7 @@ target_link_libraries(tailrace PRIVATE engine)
 target_compile_options(tailrace PRIVATE ${source_warnings})
 
 # The library is what its public functions need from the engine, and exports only those.
-add_library(library SHARED pipeline/library/handle.c)
+add_library(library SHARED pipeline/library/create.c pipeline/library/handle.c)
 target_link_libraries(library PRIVATE engine)
 target_link_options(library PRIVATE LINKER:--as-needed LINKER:--exclude-libs,ALL)
 target_include_directories(library INTERFACE $<INSTALL_INTERFACE:include>)

@@ -14,6 +14,16 @@ foreach(kernel IN LISTS opencl_kernels)
   list(APPEND kernel_objects ${embedded})
 endforeach()
 
+file(GLOB trials CONFIGURE_DEPENDS pipeline/trials/*)
+set(digest ${PROJECT_BINARY_DIR}/generated/kernel_digest.c)
+add_custom_command(
+  OUTPUT ${digest}
+  COMMAND ${CMAKE_COMMAND} -DROOT=${PROJECT_SOURCE_DIR} -DOUTPUT=${digest}
+          -P ${PROJECT_SOURCE_DIR}/cmake/digest.cmake
+  DEPENDS ${opencl_kernels} ${kernel_headers} ${trials} cmake/digest.cmake
+  VERBATIM)
+list(APPEND kernel_objects ${digest})
+
 set(instruction_sets baseline)
 if(TAILRACE_BASELINE_ONLY)
   target_compile_definitions(settings INTERFACE TR_BASELINE_ONLY)

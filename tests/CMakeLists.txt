@@ -3,7 +3,7 @@
 pkg_check_modules(CUNIT REQUIRED IMPORTED_TARGET cunit)
 
 file(GLOB_RECURSE test_sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
-list(FILTER test_sources EXCLUDE REGEX "^(devices|faults|fuzz|harness)/")
+list(FILTER test_sources EXCLUDE REGEX "^(data|devices|faults|fuzz|harness)/")
 # LLVM, within PoCL, gives a thread a signal stack that ASan would try to free as its own.
 set(environment ASAN_OPTIONS=use_sigaltstack=0
   "LSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/harness/leaks.txt:print_suppressions=0")
@@ -41,6 +41,24 @@ add_suites(tailrace_tests plain ${test_sources})
 if(TAILRACE_SANITIZE_THREADS)
   return()
 endif()
+
+# The suites of the CPU kernels again, with the narrower instruction sets. Readers, writers and
+# `render` have no such kernels.
+set(kernel_suites ${test_sources})
+list(FILTER kernel_suites INCLUDE REGEX "^(stages|kernels)/.*_test\\.c$")
+list(FILTER kernel_suites EXCLUDE REGEX "/(read_|write|render|kernel_)")
+list(TRANSFORM kernel_suites REPLACE "_test\\.c$" "")
+if(NOT TAILRACE_BASELINE_ONLY AND NOT TAILRACE_SANITIZE
+   AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  foreach(set baseline avx2)
+    foreach(suite IN LISTS kernel_suites)
+      add_test(NAME ${suite}@${set} COMMAND tailrace_tests ${suite}: @cpu)
+      set_tests_properties(${suite}@${set} PROPERTIES TIMEOUT 1200 LABELS simd
+        ENVIRONMENT "TAILRACE_SIMD=${set};TAILRACE_TEST_DATA=")
+    endforeach()
+  endforeach()
+endif()
+
 add_subdirectory(devices)
 add_subdirectory(faults)
 

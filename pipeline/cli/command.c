@@ -25,6 +25,9 @@ typedef enum {
     COMPARE,
     PLAN,
     TUNE,
+    QUICK,
+    NO_SPEEDS,
+    LIST,
     OPTION_COUNT
 } option;
 
@@ -53,6 +56,9 @@ static const struct {
     [COMPARE] = {"--compare", "OLD.json", "mark the changes from an earlier sweep"},
     [PLAN] = {"--plan", NULL, "check every benchmark, and run none"},
     [TUNE] = {"--tune", NULL, "find and store each device's work-group and batch sizes"},
+    [QUICK] = {"--quick", NULL, "run only the checks with tiny inputs, and time nothing"},
+    [NO_SPEEDS] = {"--no-speeds", NULL, "run every check, and time nothing"},
+    [LIST] = {"--list", NULL, "name the checks, and run none"},
 };
 
 #define PLACEMENT (1 << SET | 1 << DEVICE | 1 << THREADS | 1 << MEMORY | 1 << NO_FALLBACK)
@@ -79,7 +85,7 @@ static const command commands[] = {
     {"ops", "[OP]", "list the kinds of stage, or the parameters of one", 1 << MARKDOWN,
      tr_command_ops},
     {"devices", "", "list the devices that stages can run on", 0, tr_command_devices},
-    {"check", "[NAME]", "test a device's kernels against the CPU and known answers", 1 << DEVICE,
+    {"check", "[NAME]", "test a device's kernels against the CPU and known answers", 1 << DEVICE | 1 << JSON | 1 << QUICK | 1 << NO_SPEEDS | 1 << LIST,
      tr_command_check},
     {"bench", "[SWEEP.yaml]", "time pipelines on each of several devices, threads and values",
      (PLACEMENT & ~(1 << NO_FALLBACK)) | 1 << JSON | 1 << QUIET | SWEEPING, tr_command_bench},
@@ -149,7 +155,7 @@ static tr_status parse(const command *chosen, int count, char **words, tr_invoca
                                        [DOT] = &call->dot,
                                        [MARKDOWN] = &call->markdown,
                                        [PLAN] = &call->plan,
-                                       [TUNE] = &call->tune};
+                                       [TUNE] = &call->tune, [QUICK] = &call->quick, [NO_SPEEDS] = &call->no_speeds, [LIST] = &call->list};
     const char **const values[OPTION_COUNT] = {[DEVICE] = &call->device,
                                                [THREADS] = &call->threads,
                                                [MEMORY] = &call->memory,

@@ -21,7 +21,7 @@ typedef struct {
     const char *scratch, *checkpoint, *checkpoint_every;
     const char *repeats, *only, *baseline;
     tr_team *ranks; // NULL outside an MPI job
-    bool no_fallback, no_mpi, json, quiet, dot, markdown, plan, tune;
+    bool no_fallback, no_mpi, json, quiet, dot, markdown, plan, tune, quick, no_speeds, list;
 } tr_invocation;
 
 // Returns the exit status.
@@ -44,5 +44,5 @@ tr_status tr_handle_open(tr_arena *arena, tailrace_engine **handle, tr_error *er
 // Runs a handle with no display of progress, until it ends or the terminal says to stop.
 tr_status tr_handle_run(const tr_invocation *call, tailrace_engine *handle, tr_error *error);
 
-// Passes on how a call to the library went.
-tr_status tr_handle_check(const tailrace_engine *handle, tailrace_status status, tr_error *error);
+// A tailrace_callback whose closure is the terminal's `stop`.
+int tr_is_interrupted(void *stop, const tailrace_progress *progress);

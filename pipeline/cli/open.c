@@ -1,26 +1,16 @@
 // Handing a command line's options and pipeline to the library.
 #include "pipeline/cli/command.h"
 
-tr_status tr_handle_check(const tailrace_engine *handle, tailrace_status status, tr_error *error) {
-    if (status == TAILRACE_OK)
-        return TR_OK;
-    tr_error_set(error, NULL, "%s", tailrace_error(handle));
-    error->place.line = handle->error.place.line;
-    return status == TAILRACE_INVALID     ? TR_INVALID
-           : status == TAILRACE_CANCELLED ? TR_CANCELLED
-                                          : TR_FAILED;
-}
-
-static int is_interrupted(void *stop, const tailrace_progress *progress) {
+int tr_is_interrupted(void *stop, const tailrace_progress *progress) {
     (void)progress;
     return stop && atomic_load((const atomic_bool *)stop);
 }
 
 tr_status tr_handle_run(const tr_invocation *call, tailrace_engine *handle, tr_error *error) {
     void *stop = (void *)call->terminal.stop;
-    if (is_interrupted(stop, NULL)) // a short run may never ask
+    if (tr_is_interrupted(stop, NULL)) // a short run may never ask
         return TR_FAIL(error, TR_CANCELLED, "interrupted");
-    return tr_handle_check(handle, tailrace_run(handle, is_interrupted, stop), error);
+    return tr_handle_check(handle, tailrace_run(handle, tr_is_interrupted, stop), error);
 }
 
 static void destroy(void *handle) {

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "host/device/driver_advice.h"
 #include "pipeline/config/override.h"
 
 enum { MOST_THREADS = 4096, CHECKPOINT_SECONDS = 600 };
@@ -27,7 +28,17 @@ const char *tailrace_version(void) {
     return TR_VERSION;
 }
 
-tailrace_engine *tailrace_create(void) {
+tr_status tr_handle_check(const tailrace_engine *handle, tailrace_status status, tr_error *error) {
+    if (status == TAILRACE_OK)
+        return TR_OK;
+    tr_error_set(error, NULL, "%s", tailrace_error(handle));
+    error->place.line = handle->error.place.line;
+    return status == TAILRACE_INVALID     ? TR_INVALID
+           : status == TAILRACE_CANCELLED ? TR_CANCELLED
+                                          : TR_FAILED;
+}
+
+tailrace_engine *tr_handle_create(void) {
     return calloc(1, sizeof(tailrace_engine));
 }
 
@@ -278,6 +289,25 @@ static bool pass_on_progress(void *caller, const tr_progress *progress) {
     return !engine->on_progress || engine->on_progress(engine->closure, &told) == 0;
 }
 
+// Only where `auto` has looked for a GPU on behalf of a stage that could use one.
+static void advise_on_drivers(tailrace_engine *engine, const tr_member *leader) {
+    const tr_pipeline *pipeline = &leader->pipeline;
+    const tr_step *step = pipeline->steps;
+    while (step < pipeline->steps + pipeline->count &&
+           (!step->stage->behaviour->has_opencl || tr_value_find(step->keys, "device")))
+        step++;
+    tr_error reported_later;
+    if (step == pipeline->steps + pipeline->count ||
+        strcmp(engine->job.options.device, "auto") != 0 ||
+        tr_devices_discover(leader->devices, &reported_later) != TR_OK)
+        return;
+    if (!engine->has_looked_for_gpus)
+        engine->driver_advice = tr_driver_advice(leader->devices, "");
+    engine->has_looked_for_gpus = true;
+    if (engine->driver_advice)
+        tr_say((tr_logger){step->stage->warnings.notes, NULL}, "%s", engine->driver_advice);
+}
+
 static tr_status add_own_stages(void *caller, tr_member *member, tr_error *error) {
     tailrace_engine *engine = caller;
     const tr_pipeline *pipeline = &member->pipeline;
@@ -294,6 +324,8 @@ static tr_status add_own_stages(void *caller, tr_member *member, tr_error *error
         if (member == engine->job.members[TR_LEADER])
             engine->kept[i].sink = sink;
     }
+    if (member == engine->job.members[TR_LEADER])
+        advise_on_drivers(engine, member);
     return engine->trace ? tr_trace_sink_add(pipeline->graph, engine->trace, error) : TR_OK;
 }
 
@@ -301,7 +333,7 @@ static int default_threads(const tr_team *ranks) {
     return ranks ? ranks->cores : tr_machine_cores();
 }
 
-static tr_status get_ready(tailrace_engine *engine) {
+static tr_status get_ready(tailrace_engine *engine, bool only_plans) {
     tr_job *job = &engine->job;
     forget_run(engine);
     job->options.device = engine->device ? engine->device : "auto";
@@ -319,17 +351,18 @@ static tr_status get_ready(tailrace_engine *engine) {
     job->options.caller = engine;
     job->is_timed = engine->trace || engine->is_timed;
     job->extend = add_own_stages;
+    engine->only_plans = only_plans;
     return tr_ranks_agree(job->ranks, apply_settings(engine, &engine->run_arena, &job->script),
                           &engine->error);
 }
 
 tailrace_status tr_handle_plan(tailrace_engine *engine) {
-    const tr_status status = get_ready(engine);
+    const tr_status status = get_ready(engine, true);
     return conclude(engine, status == TR_OK ? tr_job_plan(&engine->job, &engine->error) : status);
 }
 
 static tr_status run(tailrace_engine *engine) {
-    TR_TRY(get_ready(engine));
+    TR_TRY(get_ready(engine, false));
     TR_TRY(tr_job_run(&engine->job, &engine->error));
     // The files are in place by now, so the run can no longer fail.
     if (tr_job_summarise(&engine->job, &engine->run_arena, &engine->summary, &engine->error) !=

@@ -1,6 +1,8 @@
 // What is behind a handle of the library.
 #pragma once
 
+#include <stdatomic.h>
+
 #include "pipeline/job.h"
 #include "pipeline/tailrace.h"
 
@@ -18,6 +20,11 @@ struct tailrace_engine {
     tr_job job;
     tr_error error;
 
+    // What has been learnt of the machine.
+    bool has_looked_for_gpus;
+    const char *driver_advice;               // or NULL
+    _Atomic uint64_t passed_self_tests[256]; // keys, each at its remainder; a team shares them
+
     tr_arena options_arena;
     const char *device, *trace;
     int threads;
@@ -32,12 +39,19 @@ struct tailrace_engine {
     int setting_count, fed_count, kept_count;
 
     tr_arena run_arena;
+    bool only_plans;
     tailrace_callback *on_progress;
     void *closure;
     const char *summary; // NULL unless the last run succeeded
 };
 
 tailrace_status tr_status_in_public(tr_status status);
+
+// As tailrace_create, but it runs no self-test.
+tailrace_engine *tr_handle_create(void);
+
+// Passes on how a call to the library went.
+tr_status tr_handle_check(const tailrace_engine *handle, tailrace_status status, tr_error *error);
 
 // Plans as tailrace_run would, and runs nothing.
 tailrace_status tr_handle_plan(tailrace_engine *engine);

@@ -3,6 +3,10 @@
 
 // clang-format off
 const tr_trial tr_dynamics_trials[] = {
+    {"pbd_fall",
+     " m: {op: make_mesh, shape: cloth, resolution: 3}\n"
+     " it: {op: pbd, mesh: m, dt: 0.05, steps: 2, substeps: 1, iterations: 1}",
+     1e-3, "velocity", TR_MEAN, -9.81 * 0.1 / 3, .error = 1e-4},
     // The floor holds up a block that would otherwise fall by 0.05.
     {"pbd_solid",
      " m: {op: make_mesh, shape: block, resolution: 3, origin: [-1, -1, 0]}\n"

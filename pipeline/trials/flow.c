@@ -3,25 +3,32 @@
 
 // clang-format off
 const tr_trial tr_flow_trials[] = {
+    // The greatest component is A + B.
+    {"make_field",
+     " it: {op: make_field, shape: abc, resolution: 8}",
+     1e-5, "velocity", TR_LARGEST, 1.7320508075688772 + 1.4142135623730951, .error = 1e-5},
     {"advect",
-     STREAM(float32) SEEDS(300) " a: {op: advect, field: f, points: p, duration: 5, dt: 3}\n"
-     " it: {op: select, points: a, where: {y: [null, 2]}}",
+     STREAM(float32) SEEDS(300) " it: {op: advect, field: f, points: p, duration: 5, dt: 3}",
      1e-6, "position", TR_LARGEST, 6, .error = 1e-5},
+    // The answer is SciPy's.
     {"advect_rk45",
      SWIRL(float32) SEEDS(9)
      " it: {op: advect, field: f, points: p, method: rk45, tolerance: 1e-5, dt: 0.25, every: 2}",
-     1e-3, "status", TR_SUM, 0, .error = 0},
+     1e-3, "position", TR_MEAN, 2.31337, .error = 1e-3},
     {"trace",
      STREAM(float64) SEEDS(40) " it: {op: trace, field: f, seeds: p, duration: 200, dt: 30}",
      1e-6, "speed", TR_MEAN, 1, .error = 1e-6},
     {"streak_surface",
      STREAM(float32) SEEDS(60)
      " it: {op: streak_surface, field: f, seeds: p, duration: 1.5, dt: 0.25, length: 5}",
-     1e-4, "triangles", TR_ROW_COUNT, 2 * 59 * 4, .error = 0},
+     1e-4, "position", TR_MEAN, (1.5 + 2 + 1) / 3, .error = 1e-5},
+    // Near its saddle at (1, 0), the double gyre stretches at the rate 0.1 pi^2.
     {"ftle",
-     STREAM(float64) " it: {op: ftle, field: f, duration: 1, dt: 1, method: rk45, resolution: 5,"
-     "     box: [[0, 0, 0], [9, 9, 9]]}",
-     1, "ftle", TR_LARGEST, 0, .error = 1e-5},
+     " f: {op: make_field, shape: double_gyre, box: [[0.96, 0], [1.04, 0.08]], resolution: 9,"
+     "     duration: 0, type: float64}\n"
+     " it: {op: ftle, field: f, duration: 0.1, dt: 0.1, method: rk45, resolution: 5,"
+     "     box: [[0.99, 0.01], [1.01, 0.03]]}",
+     1e-4, "ftle", TR_MEAN, 0.98696, .error = 0.01},
     {"isosurface",
      STREAM(float32) " p: {op: make_points, at: [[-2, 0, 0]]}\n"
      " t: {op: trace, field: f, seeds: p, duration: 0.25, dt: 0.25}\n"

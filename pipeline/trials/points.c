@@ -28,6 +28,9 @@ const tr_trial tr_points_trials[] = {
     {"kmeans_clblast",
      WIDE(20, 128) " it: {op: kmeans, points: p, centers: p, iterations: 0}",
      0, "group", TR_SUM, 190, .error = 0, .is_large = true},
+    {"make_points",
+     " it: {op: make_points, shape: uniform, count: 300}",
+     0, "position", TR_MEAN, 0.5, .error = 0.03},
     {"around",
      " c: {op: make_points, at: [[0, 0, 0], [6, 0, 0]]}\n"
      " it: {op: make_points, shape: circle, count: 150, around: c}",
@@ -53,19 +56,20 @@ const tr_trial tr_points_trials[] = {
      " p: {op: make_points, at: [[1, 1, 1], [3, 1, 1]], periodic: 10}\n"
      " it: {op: enclosing_ball, points: p}",
      1e-12, "radius", TR_LARGEST, 1, .error = 1e-12},
+    // These two radii are from a separate solver, and the labels below from SciPy.
     {"ball_filter",
      WIDE(300, 20) " it: {op: enclosing_ball, points: p, filter: triangle}",
-     1e-9, "count", TR_SUM, 300, .error = 0},
+     1e-9, "radius", TR_LARGEST, 1.5256633023, .error = 1e-8},
     {"ball_clblast",
      WIDE(5000, 128) " it: {op: enclosing_ball, points: p, filter: none}",
-     1e-9, "count", TR_SUM, 5000, .error = 0, .is_large = true},
+     1e-9, "radius", TR_LARGEST, 3.5885528752, .error = 1e-8, .is_large = true},
     {"ball_per",
      LATTICE " g: {op: find_groups, points: p, distance: 1}\n"
      " it: {op: enclosing_ball, points: g, per: group}",
      1e-12, "radius", TR_LARGEST, LATTICE_RADIUS, .error = 1e-12},
     {"find_groups",
      GALAXY " it: {op: find_groups, points: p, distance: 4, min_size: 3}",
-     0, "group", TR_ROW_COUNT, 300, .error = 0},
+     0, "group", TR_SUM, 120, .error = 0},
     {"shape_features",
      " p: {op: make_points, shape: uniform, box: [[0, 0, 1], [1, 1, 1]], count: 130}\n"
      " it: {op: shape_features, points: p, neighbors: 6, viewpoint: [0, 0, 0]}",

@@ -23,6 +23,7 @@ static int test_count, skipped_count;
 static jmp_buf end_of_test;
 static uint64_t random_index;
 static const char *data_folder;
+static const char *chosen_simd; // TAILRACE_SIMD as the program found it, since a test may change it
 
 const char *test_device;
 tr_arena test_arena;
@@ -155,7 +156,10 @@ static void run_current_test(void) {
     random_index = 0;
     run_body(test->body);
     tr_arena_clear(&test_arena);
-    unsetenv("TAILRACE_SIMD");
+    if (chosen_simd)
+        setenv("TAILRACE_SIMD", chosen_simd, 1);
+    else
+        unsetenv("TAILRACE_SIMD");
     nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
 }
 
@@ -176,8 +180,10 @@ int main(int argument_count, char **arguments) {
         fprintf(stderr, "TAILRACE_TEST_DATA is set to %s, which does not exist\n", data);
         return EXIT_FAILURE;
     }
+    chosen_simd = getenv("TAILRACE_SIMD");
     setenv("POCL_SIGFPE_HANDLER", "0", 0); // or PoCL would hide a division by zero on the host
     setenv("TAILRACE_TUNING", "off", 1);
+    setenv("TAILRACE_SELF_TEST", "off", 1); // or a wrong kernel would be hidden behind the CPU's
     if (CU_initialize_registry() != CUE_SUCCESS)
         return EXIT_FAILURE;
     for (const test_case *test = tests; test < tests + test_count; test++) {
