@@ -37,6 +37,10 @@ typedef struct {
     // the graph, and stops the run by returning false.
     bool (*on_progress)(void *caller, const tr_progress *progress);
     void *caller;
+
+    // May be NULL. It is called before a stage is placed on an OpenCL device, and gives
+    // TR_DEVICE_FAILED, with a cause and no mend, if the device cannot be trusted with the stage.
+    tr_status (*test_device)(tr_stage *stage, const tr_device *device);
 } tr_graph_options;
 
 enum { TR_MOST_FIGURES = 16 };

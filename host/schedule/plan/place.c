@@ -79,10 +79,26 @@ static tr_status find_device(tr_node *node, int turn, tr_device **device) {
     return TR_OK;
 }
 
+static tr_status leave_untrusted_device(tr_stage *stage, const tr_graph_options *options) {
+    if (!options->test_device || !tr_on_opencl(&stage->context))
+        return TR_OK;
+    const tr_status status = options->test_device(stage, stage->context.device);
+    if (status != TR_DEVICE_FAILED)
+        return status;
+    if (options->forbids_fallback || stage->behaviour->has_no_cpu) {
+        tr_error_append(stage->error, "; use another device or driver");
+        return TR_FAILED;
+    }
+    tr_say(stage->warnings, "%s, so this stage runs on the CPU", stage->error->message);
+    stage->context.device = stage->context.host;
+    return TR_OK;
+}
+
 tr_status tr_node_place(tr_node *node, int turn) {
     tr_context *context = &node->stage.context;
     if (node->stage.behaviour->has_opencl && !node->is_remote)
         TR_TRY(find_device(node, turn, &context->device));
+    TR_TRY(leave_untrusted_device(&node->stage, &node->graph->options));
     snprintf(node->record.devices, sizeof node->record.devices, "%s", context->device->name);
     return TR_OK;
 }

@@ -108,6 +108,11 @@ tr_status tr_prefetch_open(tr_arena *arena, tr_node *source, bool reads_ahead, t
     if (opened->receiver)
         opened->sending = (tr_context){receiver->stage.context.device, receiver->stage.context.host,
                                        .error = &source->error};
+    // Pinning pays when a block serves several batches.
+    const tr_layout *layout = &source->stage.output;
+    if (layout->kind == TR_POINTS &&
+        (layout->most_rows == TR_UNKNOWN_ROWS || layout->most_rows / 4 > source->stage.batch_rows))
+        source->stage.context.pins_for = opened->sending.device;
     TR_TRY(tr_arena_adopt(arena, opened, close_prefetch, &source->error));
     // Without a thread, it reads on demand.
     opened->has_thread =
