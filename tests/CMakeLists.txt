@@ -66,3 +66,8 @@ add_subdirectory(faults)
 add_executable(in_situ ${PROJECT_SOURCE_DIR}/examples/library/in_situ.c)
 target_include_directories(in_situ PRIVATE ${PROJECT_SOURCE_DIR}/pipeline)
 target_link_libraries(in_situ PRIVATE library)
+
+# For cli/compatibility_test.c.
+add_executable(released_client data/released/client.c)
+target_link_libraries(released_client PRIVATE library)
+add_dependencies(tailrace_tests released_client)

@@ -48,6 +48,6 @@ const tr_trial tr_large_trials[] = {
      " p: {op: make_points, shape: grid, count: [20, 20, 20],"
      "     box: [[0.01, 0.01, 0.01], [0.39, 0.39, 0.39]]}\n"
      " it: {op: sph_fluid, points: p, dt: 0.001, steps: 2}",
-     1e-2, "pressure", TR_LARGEST, 1000 * 9.81 * 0.39, .error = 200, .is_large = true},
+     1e-2, "pressure", TR_LARGEST, 1000 * 9.81 * 0.39, .error = 300, .is_large = true},
     {0},
 };

@@ -9,8 +9,9 @@ static void destroy(void *engine) {
 
 static tr_status open_engine(tr_arena *arena, tailrace_engine **engine, tr_error *error) {
     *engine = tr_handle_create();
-    return *engine ? tr_arena_adopt(arena, *engine, destroy, error)
-                   : TR_FAIL(error, TR_NO_MEMORY, "out of memory");
+    if (!*engine)
+        return TR_FAIL(error, TR_NO_MEMORY, "out of memory");
+    return tr_arena_adopt(arena, *engine, destroy, error);
 }
 
 tr_status tr_trial_runner_open(tr_arena *arena, tr_trial_runner *runner, tr_error *error) {
@@ -125,8 +126,9 @@ tr_status tr_trial_run(const tr_trial_runner *runner, const tr_trial *trial,
                        tr_trial_result *result, tr_error *error) {
     *result = (tr_trial_result){.difference = NAN};
     // A short run may never ask.
-    const bool goes_on = !runner->on_progress ||
-                         runner->on_progress(runner->closure, &(tailrace_progress){.stage = ""}) == 0;
+    const bool goes_on =
+        !runner->on_progress ||
+        runner->on_progress(runner->closure, &(tailrace_progress){.stage = ""}) == 0;
     const tr_status status = goes_on ? examine(runner, trial, result) : TR_CANCELLED;
     if (status == TR_OK)
         *result = (tr_trial_result){TR_TRIAL_PASSED, .difference = result->difference};

@@ -20,8 +20,8 @@ static const tr_op *op_of(const tr_stage *stage) {
 static uint64_t key_of(const tr_op *op, const tr_device *device) {
     char settings[64];
     snprintf(settings, sizeof settings, "%u %" PRId64, device->features, device->tuning.group_size);
-    const char *const identity[] = {"self-test " TR_VERSION, tr_kernel_digest, op->name, settings,
-                                    device->model, device->driver};
+    const char *const identity[] = {"self-test", TR_VERSION,    tr_kernel_digest, op->name,
+                                    settings,    device->model, device->driver};
     return tr_program_cache_key(identity, TR_COUNT(identity));
 }
 
@@ -66,7 +66,8 @@ tr_status tr_self_test(tr_stage *stage, const tr_device *device) {
     if (!op || engine->only_plans || (setting && strcmp(setting, "off") == 0))
         return TR_OK;
     const uint64_t key = key_of(op, device);
-    _Atomic uint64_t *recent = &engine->passed_self_tests[key % TR_COUNT(engine->passed_self_tests)];
+    _Atomic uint64_t *recent =
+        &engine->passed_self_tests[key % TR_COUNT(engine->passed_self_tests)];
     bool is_proven = *recent == key || is_in_cache(key);
     if (!is_proven) {
         TR_TRY(run_trials(stage, op, device, &is_proven));

@@ -1,5 +1,5 @@
-// Guarding against a driver that miscompiles a kernel. Before an op first runs on a device, its tiny
-// trials do. A pass is remembered in the program cache, for these kernels and that driver.
+// Guarding against a driver that miscompiles a kernel. Before an op first runs on a device, its
+// tiny trials do. A pass is remembered in the program cache, for these kernels and that driver.
 #pragma once
 
 #include "host/schedule/stage.h"

@@ -95,7 +95,8 @@ TEST(a_run_that_looks_for_a_gpu_passes_on_the_advice_about_drivers) {
     engine->driver_advice = "install a driver";
     tailrace_load_string(engine, "stages: {p: {op: make_points, shape: circle}}");
     tailrace_run(engine, NULL, NULL);
-    const char *warning = format("%s", tailrace_warning(engine, 0) ? tailrace_warning(engine, 0) : "");
+    const char *warning =
+        format("%s", tailrace_warning(engine, 0) ? tailrace_warning(engine, 0) : "");
     tailrace_configure(engine, "device", "cpu");
     const bool is_silent =
         tailrace_run(engine, NULL, NULL) == TAILRACE_OK && !tailrace_warning(engine, 0);

@@ -5,7 +5,8 @@
 #include "pipeline/cli/bench/bench.h"
 #include "pipeline/cli/check/report.h"
 
-#define MAIN_JOBS "cluster,enclosing_ball,find_groups,sph_density,deposit,advect,streak_surface,pbd,sph_fluid"
+#define MAIN_JOBS                                                                                  \
+    "cluster,enclosing_ball,find_groups,sph_density,deposit,advect,streak_surface,pbd,sph_fluid"
 
 static bool is_wanted(const tr_invocation *call, const tr_trial *trial) {
     return call->operand ? strcmp(call->operand, trial->name) == 0

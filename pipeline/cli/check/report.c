@@ -77,12 +77,13 @@ tr_status tr_check_add_trial(tr_check_report *report, const tr_device *device,
         fflush(out);
     }
     cJSON *object = append(report->trials, trial->name);
-    return require_memory(object && cJSON_AddStringToObject(object, "device", device->name) &&
-                              cJSON_AddStringToObject(object, "result", words[result->outcome][0]) &&
-                              cJSON_AddStringToObject(object, "reason", result->reason.message) &&
-                              tr_json_add_number(object, "difference", result->difference) &&
-                              tr_json_add_number(object, "seconds", seconds),
-                          error);
+    return require_memory(
+        object && cJSON_AddStringToObject(object, "device", device->name) &&
+            cJSON_AddStringToObject(object, "result", words[result->outcome][0]) &&
+            cJSON_AddStringToObject(object, "reason", result->reason.message) &&
+            tr_json_add_number(object, "difference", result->difference) &&
+            tr_json_add_number(object, "seconds", seconds),
+        error);
 }
 
 tr_status tr_check_add_speed(tr_check_report *report, tr_check_speed speed, tr_error *error) {
