@@ -85,8 +85,8 @@ static const command commands[] = {
     {"ops", "[OP]", "list the kinds of stage, or the parameters of one", 1 << MARKDOWN,
      tr_command_ops},
     {"devices", "", "list the devices that stages can run on", 0, tr_command_devices},
-    {"check", "[NAME]", "test a device's kernels against the CPU and known answers", 1 << DEVICE | 1 << JSON | 1 << QUICK | 1 << NO_SPEEDS | 1 << LIST,
-     tr_command_check},
+    {"check", "[NAME]", "test a device's kernels against the CPU and known answers",
+     1 << DEVICE | 1 << JSON | 1 << QUICK | 1 << NO_SPEEDS | 1 << LIST, tr_command_check},
     {"bench", "[SWEEP.yaml]", "time pipelines on each of several devices, threads and values",
      (PLACEMENT & ~(1 << NO_FALLBACK)) | 1 << JSON | 1 << QUIET | SWEEPING, tr_command_bench},
 };
@@ -155,7 +155,10 @@ static tr_status parse(const command *chosen, int count, char **words, tr_invoca
                                        [DOT] = &call->dot,
                                        [MARKDOWN] = &call->markdown,
                                        [PLAN] = &call->plan,
-                                       [TUNE] = &call->tune, [QUICK] = &call->quick, [NO_SPEEDS] = &call->no_speeds, [LIST] = &call->list};
+                                       [TUNE] = &call->tune,
+                                       [QUICK] = &call->quick,
+                                       [NO_SPEEDS] = &call->no_speeds,
+                                       [LIST] = &call->list};
     const char **const values[OPTION_COUNT] = {[DEVICE] = &call->device,
                                                [THREADS] = &call->threads,
                                                [MEMORY] = &call->memory,

@@ -106,11 +106,12 @@ TEST(a_run_that_looks_for_a_gpu_passes_on_the_advice_about_drivers) {
 }
 
 TEST(a_discrete_gpu_is_fed_through_pinned_batches_and_gives_the_rows_of_the_cpu) {
-    RUN("", "p: {op: make_points, shape: uniform, count: 4e5}\nw: {op: write, data: p, file: p.h5}");
+    RUN("",
+        "p: {op: make_points, shape: uniform, count: 4e5}\nw: {op: write, data: p, file: p.h5}");
     RUN("", "p: {op: read_points, file: p.h5}\ns: {op: select, points: p, where: {x: [0.5, 1]}}\n"
             "w: {op: write, data: s, file: cpu.h5}");
-    const outcome result = REQUIRE_SUCCESS(
-        shell(DISGUISED "tailrace run p.yaml --json --no-fallback --memory 4M --set w.file=gpu.h5"));
+    const outcome result = REQUIRE_SUCCESS(shell(
+        DISGUISED "tailrace run p.yaml --json --no-fallback --memory 4M --set w.file=gpu.h5"));
     REQUIRE_EQUAL(figure(result, "s", "bytes_to_device"), 4e5 * 12);
     REQUIRE(same_bits(load("gpu.h5", "s/position"), load("cpu.h5", "s/position")));
 }
