@@ -114,7 +114,8 @@ static tr_status order_space(tr_field_plan *plan, int *absent) {
     const tr_variable *first = schema->sources[0].first;
     *absent = -1;
     for (tr_field_role role = TR_ALONG_X; role <= TR_ALONG_Z; role++) {
-        const int axis = tr_axis_with_role(schema, role);
+        const int axis =
+            tr_axis_with_role(schema, plan->mesh.corners && role == TR_ALONG_Y ? TR_ALONG_X : role);
         if (axis < 0)
             *absent = (int)role;
         else
@@ -231,14 +232,17 @@ static tr_status fit_source(tr_field_plan *plan, tr_field_source *source,
             model->component_axis >= 0 ? model->component_axis : schema->axis_count;
     bool fits = mine->rank == schema->axis_count + (source->component_axis >= 0);
     for (int axis = 0; fits && axis < schema->axis_count; axis++)
-        TR_TRY(compare_axes(plan, source, model, axis, &fits));
-    TR_TRY(is_placed_alike(mine, theirs, &fits));
+        if (schema->axes[axis].role > TR_ALONG_Z || !source->is_staggered[schema->axes[axis].role])
+            TR_TRY(compare_axes(plan, source, model, axis, &fits));
+    if (!source->is_staggered[0] && !source->is_staggered[2] && plan->request->stagger != TR_A_GRID)
+        TR_TRY(is_placed_alike(mine, theirs, &fits));
     if (!fits)
         return TR_REJECT(plan->error, is_velocity ? "velocity" : "columns",
                          "'%s' (%s) and '%s' (%s) in %s are not on one grid%s", theirs->path,
                          TR_SHAPE_TEXT(theirs), mine->path, TR_SHAPE_TEXT(mine), file_of(mine),
-                         is_velocity ? ", and a staggered grid cannot be read; interpolate the "
-                                       "components to the same nodes first"
+                         is_velocity ? ", and the file does not say how they are staggered; name a "
+                                       "mesh file in 'grid', set 'stagger: c' if they lie on the "
+                                       "faces of cells, or interpolate them to the same nodes first"
                          : plan->velocity_was_guessed
                              ? "; to read only the columns, set 'velocity: none'"
                              : "; read each in a stage of its own");
@@ -273,6 +277,7 @@ tr_status tr_field_fix_axes(tr_field_plan *plan) {
     TR_TRY(order_space(plan, &absent));
     if (plan->velocity_sources > 0)
         TR_TRY(fit_velocity(plan, absent));
+    TR_TRY(tr_field_plan_cells(plan));
     for (int i = 0; i < schema->source_count; i++)
         TR_TRY(fit_source(plan, &schema->sources[i], &model));
     return TR_OK;

@@ -2,11 +2,13 @@
 // still in the cache.
 #include <string.h>
 
+#include "host/core/cell_grid.h"
 #include "host/core/numbers.h"
+#include "io/field/cells/blocks.h"
 #include "io/field/packing.h"
 #include "io/field/plan.h"
 
-enum { BUDGET_PER_SPARE_BYTE = 4, FEWEST_SHARED_VALUES = 1 << 14 };
+enum { BUDGET_PER_SPARE_BYTE = 4, FEWEST_SHARED_VALUES = 1 << 14, MOST_OPEN_BLOCKS = 64 };
 
 #define SLAB_BYTES TR_MIB
 
@@ -21,12 +23,16 @@ typedef struct {
 } open_source;
 
 struct tr_field_reader {
+    tr_field_request request;
     tr_field_schema schema;
     tr_arena *arena;
     tr_error *error;
     open_source open[TR_MOST_SOURCES];
     int64_t working_bytes, slab_bytes;
     char *slab;
+    char *on_cells;  // a column that is yet to be averaged to the nodes
+    int block_count; // if it is not 0, these read the files instead
+    tr_field_reader **blocks;
 };
 
 typedef struct {
@@ -38,8 +44,11 @@ static hyperslab hyperslab_of_slice(const tr_field_schema *schema, const tr_fiel
     hyperslab slice = {0};
     for (int i = 0; i < schema->axis_count; i++) {
         const tr_field_axis *axis = &schema->axes[i];
-        slice.start[tr_stored_axis(source, i)] = axis->role == TR_ALONG_TIME ? index : axis->start;
-        slice.count[tr_stored_axis(source, i)] = axis->role == TR_ALONG_TIME ? 1 : axis->count;
+        const bool is_space = axis->role <= TR_ALONG_Z;
+        slice.start[tr_stored_axis(source, i)] = is_space ? source->windows[axis->role].start
+                                                 : axis->role == TR_ALONG_TIME ? index
+                                                                               : axis->start;
+        slice.count[tr_stored_axis(source, i)] = is_space ? source->windows[axis->role].count : 1;
     }
     if (source->component_axis >= 0)
         slice.count[source->component_axis] = source->components;
@@ -124,8 +133,8 @@ static tr_status open_part(tr_field_reader *reader, int index, const tr_field_pa
     tr_arena_clear(open->variable_arena);
     if (!held || held->file != part->file) {
         tr_arena_clear(open->file_arena);
-        TR_TRY(tr_field_open_file(reader->schema.request, part->file, TR_FOR_VALUES,
-                                  open->file_arena, &open->catalog, reader->error));
+        TR_TRY(tr_field_open_file(&reader->request, reader->request.files.values[part->file],
+                                  TR_FOR_VALUES, open->file_arena, &open->catalog, reader->error));
     }
     TR_TRY(
         tr_field_path(open->variable_arena, source->pattern, part->member, &path, reader->error));
@@ -160,12 +169,13 @@ static strided_copy plan_copy(const tr_field_schema *schema, const tr_field_sour
             continue;
         const tr_field_axis *axis = &schema->axes[found];
         const int stored = tr_stored_axis(source, found);
-        const int64_t first = slab->start[stored] - axis->start;
+        const tr_field_window *window = &source->windows[role];
+        const int64_t first = slab->start[stored] - window->start + window->to;
         copy.count[direction] = slab->count[stored];
         copy.from_step[direction] = steps[stored];
         copy.to_step[direction++] = axis->is_reversed ? -to_step : to_step;
-        copy.to += (axis->is_reversed ? axis->count - 1 - first : first) * to_step;
-        to_step *= axis->count;
+        copy.to += (axis->is_reversed ? window->extent - 1 - first : first) * to_step;
+        to_step *= window->extent;
     }
     return copy;
 }
@@ -249,12 +259,11 @@ static bool is_in_place(const tr_field_reader *reader, int index, const strided_
     return is_same;
 }
 
-static tr_status read_slab(tr_field_reader *reader, int index, const hyperslab *slab,
-                           char *column) {
+static tr_status read_slab(tr_field_reader *reader, int index, const tr_field_source *source,
+                           const hyperslab *slab, char *column) {
     const tr_variable *variable = reader->open[index].variable;
     const tr_catalog_format *format = variable->catalog->format;
-    const strided_copy copy =
-        plan_copy(&reader->schema, &reader->schema.sources[index], variable->rank, slab);
+    const strided_copy copy = plan_copy(&reader->schema, source, variable->rank, slab);
     const int size = tr_type_size(variable->type);
     if (is_in_place(reader, index, &copy))
         return format->read(variable, slab->start, slab->count, column + copy.to * size);
@@ -279,41 +288,138 @@ static bool clip(const tr_variable *variable, hyperslab *slice) {
     return is_clipped;
 }
 
-static void mark_missing(const tr_field_schema *schema, const tr_field_source *source,
-                         void *values) {
-    const tr_column *column = &schema->layout.columns[source->column];
-    const int kept = source->components - (source->skipped_component >= 0);
-    for (int64_t i = 0; i < schema->layout.most_rows * kept; i++) {
-        const int64_t at = i / kept * column->width + source->first_component + i % kept;
-        if (column->type == TR_FLOAT32)
-            ((float *)values)[at] = NAN;
-        else
-            ((double *)values)[at] = NAN;
+static int64_t count_rows(const tr_field_source *source, bool *are_all_read) {
+    int64_t rows = 1;
+    for (const tr_field_window *window = source->windows; window < source->windows + 3; window++) {
+        rows = tr_size_times(rows, TR_MAX(window->extent, 1));
+        *are_all_read &= window->count == window->extent;
     }
+    return rows;
+}
+
+static void mark_missing(const tr_column *column, const tr_field_source *source, int64_t rows,
+                         void *values) {
+    const int kept = source->components - (source->skipped_component >= 0);
+    for (int64_t row = 0; row < rows; row++) {
+        for (int64_t i = row * column->width + source->first_component, end = i + kept; i < end;
+             i++) {
+            if (column->type == TR_FLOAT32)
+                ((float *)values)[i] = NAN;
+            else
+                ((double *)values)[i] = NAN;
+        }
+    }
+}
+
+static tr_status read_slice(tr_field_reader *reader, int index, const tr_field_source *source,
+                            hyperslab slab, void *values) {
+    const open_source *open = &reader->open[index];
+    int64_t *start = &slab.start[open->split], *count = &slab.count[open->split];
+    const bool is_whole = open->slab_nodes == *count;
+    if (tr_hdf5_volume(open->variable->rank, slab.count) == 0)
+        return TR_OK;
+    for (const int64_t end = *start + *count; *start < end; *start += *count) {
+        if (!is_whole)
+            *count = TR_MIN(open->slab_nodes - *start % open->slab_nodes, end - *start);
+        TR_TRY(read_slab(reader, index, source, &slab, values));
+        TR_TRY(tr_field_poll(&reader->request));
+    }
+    return TR_OK;
+}
+
+static tr_status read_source(tr_field_reader *reader, int index, int64_t frame, void *values,
+                             int64_t spare_bytes) {
+    const tr_field_schema *schema = &reader->schema;
+    tr_field_source source = schema->sources[index];
+    TR_TRY(open_part(reader, index, source.steps[frame].part, spare_bytes));
+    hyperslab slice = hyperslab_of_slice(schema, &source, source.steps[frame].index);
+    bool are_all_read = !clip(reader->open[index].variable, &slice);
+    const int64_t rows = count_rows(&source, &are_all_read);
+    if (!are_all_read)
+        mark_missing(&schema->layout.columns[source.column], &source, rows, values);
+    TR_TRY(read_slice(reader, index, &source, slice, values));
+    if (!schema->is_ring)
+        return TR_OK;
+    source.windows[0] = (tr_field_window){0, 1, source.windows[0].count, source.windows[0].extent};
+    slice = hyperslab_of_slice(schema, &source, source.steps[frame].index);
+    clip(reader->open[index].variable, &slice);
+    return read_slice(reader, index, &source, slice, values);
+}
+
+static bool is_averaged(const tr_field_schema *schema, const tr_field_source *source) {
+    return source->is_on_cells && schema->layout.grid.cells->location == TR_ON_NODES;
+}
+
+static int64_t bytes_on_cells(const tr_field_schema *schema) {
+    int64_t bytes = 0;
+    for (const tr_field_source *source = schema->sources;
+         source < schema->sources + schema->source_count; source++)
+        if (is_averaged(schema, source))
+            bytes = TR_MAX(bytes, count_rows(source, &(bool){true}) *
+                                      tr_column_bytes(&schema->layout.columns[source->column]));
+    return bytes;
+}
+
+static void close_source(open_source *open) {
+    open->part = NULL;
+    tr_arena_clear(open->variable_arena);
+    tr_arena_clear(open->file_arena);
+}
+
+static tr_status read_blocks(tr_field_reader *reader, int64_t frame, void *const *columns) {
+    void *own[TR_MOST_COLUMNS];
+    int64_t first_row = 0;
+    for (int i = 0; i < reader->block_count; i++) {
+        tr_field_reader *block = reader->blocks[i];
+        const tr_layout *layout = &block->schema.layout;
+        for (int k = 0; k < layout->column_count; k++)
+            own[k] = (char *)columns[k] + first_row * tr_column_bytes(&layout->columns[k]);
+        TR_TRY(tr_field_read(block, frame, own, 0));
+        for (int k = 0; k < block->schema.source_count && i >= MOST_OPEN_BLOCKS; k++)
+            close_source(&block->open[k]);
+        first_row += layout->most_rows;
+    }
+    return TR_OK;
 }
 
 tr_status tr_field_read(tr_field_reader *reader, int64_t frame, void *const *columns,
                         int64_t spare_bytes) {
     const tr_field_schema *schema = &reader->schema;
+    if (reader->block_count > 0)
+        return read_blocks(reader, frame, columns);
     for (int i = 0; i < schema->source_count; i++) {
         const tr_field_source *source = &schema->sources[i];
-        const open_source *open = &reader->open[i];
-        TR_TRY(open_part(reader, i, source->steps[frame].part, spare_bytes));
-        hyperslab slab = hyperslab_of_slice(schema, source, source->steps[frame].index);
-        if (clip(open->variable, &slab))
-            mark_missing(schema, source, columns[source->column]);
-        if (tr_hdf5_volume(open->variable->rank, slab.count) == 0)
-            continue;
-        int64_t *start = &slab.start[open->split], *count = &slab.count[open->split];
-        const bool is_whole = open->slab_nodes == *count;
-        for (const int64_t end = *start + *count; *start < end; *start += *count) {
-            if (!is_whole)
-                *count = TR_MIN(open->slab_nodes - *start % open->slab_nodes, end - *start);
-            TR_TRY(read_slab(reader, i, &slab, columns[source->column]));
-            TR_TRY(tr_field_poll(schema->request));
-        }
+        const bool ends_column =
+            i + 1 == schema->source_count || source[1].column != source->column;
+        if (is_averaged(schema, source) && !reader->on_cells)
+            TR_TRY(TR_ALLOCATE(reader->arena, reader->on_cells, bytes_on_cells(schema),
+                               reader->error));
+        TR_TRY(read_source(reader, i, frame,
+                           is_averaged(schema, source) ? reader->on_cells : columns[source->column],
+                           spare_bytes));
+        if (is_averaged(schema, source) && ends_column)
+            TR_TRY(tr_cell_grid_average(schema->layout.grid.cells,
+                                        &schema->layout.columns[source->column], reader->on_cells,
+                                        columns[source->column], reader->error));
     }
+    if (schema->layout.grid.cells)
+        tr_field_finish_cells(schema, columns);
     return TR_OK;
+}
+
+// What the description of a grid takes, and the work on a step of it.
+static int64_t measure_cells(const tr_field_schema *schema) {
+    const tr_cell_grid *cells = schema->layout.grid.cells;
+    if (!cells)
+        return 0;
+    const int64_t all_nodes = cells->node_count * tr_cell_grid_levels(cells);
+    const int64_t numbers =
+        cells->node_count * (cells->dimensions + 2 * (schema->directions != NULL)) +
+        all_nodes * cells->follows_terrain +
+        (cells->corners ? cells->cell_count + cells->starts[cells->cell_count] : 0);
+    return numbers * (int64_t)sizeof(double) +
+           (cells->open_parts ? 3 * all_nodes * (int64_t)sizeof(float) : 0) +
+           2 * bytes_on_cells(schema);
 }
 
 static tr_status measure(tr_field_reader *reader) {
@@ -334,44 +440,105 @@ static tr_status measure(tr_field_reader *reader) {
         if (variable->array) // slabs end with their chunks, so none are kept
             tr_hdf5_measure(&open->catalog->input, variable->array, slab.count, &kept, &workspace);
         reader->working_bytes = tr_size_plus(reader->working_bytes, workspace);
-        open->part = NULL;
-        tr_arena_clear(open->variable_arena);
-        tr_arena_clear(open->file_arena);
+        close_source(open);
     }
-    reader->working_bytes = tr_size_plus(reader->working_bytes, largest_slab);
+    reader->working_bytes =
+        tr_size_plus(reader->working_bytes, tr_size_plus(largest_slab, measure_cells(schema)));
     return TR_OK;
 }
 
-static tr_status make_schema(tr_field_schema *schema, tr_arena *arena, tr_error *error) {
-    TR_SCOPED tr_arena scratch = {0};
-    tr_field_plan plan = {.request = schema->request, schema, arena, &scratch, error};
+// All the sources of a rectilinear grid are read alike.
+static tr_status make_rectilinear(tr_field_plan *plan) {
+    tr_field_schema *schema = plan->schema;
+    TR_TRY(tr_field_make_grid(plan));
+    for (const tr_field_axis *axis = schema->axes; axis < schema->axes + schema->axis_count; axis++)
+        for (int i = 0; i < schema->source_count && axis->role <= TR_ALONG_Z; i++)
+            schema->sources[i].windows[axis->role] =
+                (tr_field_window){axis->start, axis->count, 0, axis->count};
+    return tr_field_georeference(plan);
+}
+
+static tr_status make_schema(tr_field_plan *plan) {
+    tr_field_schema *schema = plan->schema;
+    const tr_grid *grid = &schema->layout.grid;
     schema->layout.kind = TR_FIELD;
-    TR_TRY(tr_field_list_variables(&plan));
-    TR_TRY(tr_field_choose_sources(&plan));
-    TR_TRY(tr_field_assign_roles(&plan));
-    TR_TRY(tr_field_fix_axes(&plan));
-    TR_TRY(tr_field_make_grid(&plan));
-    TR_TRY(tr_field_georeference(&plan));
-    TR_TRY(tr_field_list_steps(&plan));
-    if (plan.request->advice)
-        plan.request->advice->is_evident =
-            schema->axes[plan.grid_axes[0]].values || schema->sources[0].first->geometry ||
-            (plan.velocity_sources > 1 && schema->layout.grid.nodes[0] > 3) ||
-            (plan.velocity_sources == 1 && schema->layout.grid.dimensions == 3);
-    return tr_field_convert_speeds(&plan);
+    TR_TRY(tr_field_list_variables(plan));
+    TR_TRY(tr_field_choose_sources(plan));
+    TR_TRY(tr_field_assign_roles(plan));
+    TR_TRY(tr_field_fix_axes(plan));
+    if (!grid->cells)
+        TR_TRY(make_rectilinear(plan));
+    TR_TRY(tr_field_list_steps(plan));
+    if (plan->request->advice)
+        plan->request->advice->is_evident = grid->cells ||
+                                            schema->axes[plan->grid_axes[0]].values ||
+                                            schema->sources[0].first->geometry ||
+                                            (plan->velocity_sources > 1 && grid->nodes[0] > 3) ||
+                                            (plan->velocity_sources == 1 && grid->dimensions == 3);
+    return tr_field_convert_speeds(plan);
+}
+
+static tr_status open_reader(tr_field_request request, tr_arena *arena, tr_field_reader **opened,
+                             bool *grids_differ, tr_error *error) {
+    TR_SCOPED tr_arena scratch = {0};
+    tr_field_reader *reader;
+    TR_TRY(TR_ALLOCATE(arena, reader, 1, error));
+    *opened = reader;
+    reader->request = request;
+    reader->schema.request = &reader->request;
+    reader->arena = arena;
+    reader->error = error;
+    TR_TRY(tr_field_add_companions(&reader->request, arena, error));
+    tr_field_plan plan = {.request = &reader->request, &reader->schema, arena, &scratch, error};
+    const tr_status status = make_schema(&plan);
+    *grids_differ = plan.grids_differ;
+    TR_TRY(status);
+    tr_arena_clear(&scratch);
+    return measure(reader);
+}
+
+// If the files are not blocks either, the error stays that their grids differ.
+static tr_status open_blocks(tr_field_reader *reader) {
+    const tr_texts files = reader->request.files;
+    const tr_error first_failure = *reader->error;
+    const tr_layout **layouts;
+    tr_status status = TR_OK;
+    TR_TRY(TR_ALLOCATE(reader->arena, reader->blocks, files.count, reader->error));
+    TR_TRY(TR_ALLOCATE(reader->arena, layouts, files.count, reader->error));
+    for (int i = 0; i < files.count && status == TR_OK; i++) {
+        tr_field_request request = reader->request;
+        request.files = (tr_texts){1, &files.values[i]};
+        request.is_block = true;
+        request.remarks = (tr_logger){0};
+        status =
+            open_reader(request, reader->arena, &reader->blocks[i], &(bool){false}, reader->error);
+        if (status == TR_OK) {
+            layouts[i] = &reader->blocks[i]->schema.layout;
+            reader->working_bytes +=
+                reader->blocks[i]->working_bytes + measure_cells(&reader->blocks[i]->schema);
+        }
+    }
+    if (status == TR_INVALID || (status == TR_OK && !tr_field_are_blocks(files.count, layouts))) {
+        *reader->error = first_failure;
+        return TR_INVALID;
+    }
+    TR_TRY(status);
+    reader->block_count = files.count;
+    tr_say(reader->request.remarks, "the %d files are on different grids, so they are blocks",
+           files.count);
+    return tr_field_join_blocks(files.count, layouts, reader->arena, &reader->schema.layout,
+                                reader->error);
 }
 
 tr_status tr_field_open(const tr_field_request *request, tr_arena *arena, tr_layout *layout,
                         tr_field_reader **opened, tr_error *error) {
-    tr_field_reader *reader;
-    TR_TRY(TR_ALLOCATE(arena, reader, 1, error));
-    reader->schema.request = request;
-    reader->arena = arena;
-    reader->error = error;
-    TR_TRY(make_schema(&reader->schema, arena, error));
-    *layout = reader->schema.layout;
-    *opened = reader;
-    return measure(reader);
+    bool grids_differ = false;
+    tr_status status = open_reader(*request, arena, opened, &grids_differ, error);
+    if (status == TR_INVALID && grids_differ && request->files.count > 1 && !request->is_series)
+        status = open_blocks(*opened);
+    TR_TRY(status);
+    *layout = (*opened)->schema.layout;
+    return TR_OK;
 }
 
 int64_t tr_field_working_bytes(const tr_field_reader *reader) {

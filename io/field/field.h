@@ -16,6 +16,9 @@ typedef struct {
 // Which way the horizontal components of a velocity point.
 typedef enum { TR_UNSTATED_FRAME, TR_ALONG_GRID, TR_EAST_NORTH } tr_vector_frame;
 
+// Arakawa's arrangements of u and v: at the centres of cells, at their corners, or on their faces.
+typedef enum { TR_UNSTATED_STAGGER, TR_A_GRID, TR_B_GRID, TR_C_GRID } tr_stagger;
+
 enum { TR_MOST_SUGGESTIONS = 16 };
 
 // What tr_field_open learns that lets a program choose settings as a user would.
@@ -32,6 +35,10 @@ typedef struct {
 typedef struct {
     tr_texts files;
     const char *group;
+    const char *grid; // a file that holds the mesh
+    tr_stagger stagger;
+    bool is_series; // the files cannot be blocks
+    bool is_block;  // even a rectilinear grid is to be a curvilinear block
     tr_texts velocity;
     bool skips_velocity;
     tr_vector_frame vectors;

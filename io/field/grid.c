@@ -64,12 +64,12 @@ static tr_status refuse_curvilinear(tr_field_plan *plan, const tr_field_axis *ax
             !is_named_lon_or_lat(each))
             continue;
         if (role <= TR_ALONG_Y && axis->role <= TR_ALONG_Y)
-            return TR_FAIL(
-                plan->error, TR_INVALID,
-                "'%s' in %s is on a curvilinear grid: '%s' is %s, and no 1-D "
-                "coordinates place it; interpolate it to a rectilinear grid first, or give "
-                "'origin' and 'spacing' if it is in fact regular",
-                first->path, first->catalog->input.path, each->path, TR_SHAPE_TEXT(each));
+            return TR_FAIL(plan->error, TR_INVALID,
+                           "'%s' in %s seems to be on a curvilinear grid, since '%s' is %s; name "
+                           "both of its coordinates in 'coordinates', or give 'origin' and "
+                           "'spacing' if it is in fact regular",
+                           first->path, first->catalog->input.path, each->path,
+                           TR_SHAPE_TEXT(each));
     }
     return TR_OK;
 }
@@ -277,16 +277,17 @@ static tr_status wrap(tr_field_plan *plan, int direction, const double *nodes) {
     return TR_OK;
 }
 
-static tr_status find_if_downward(tr_field_plan *plan, int direction, bool *is_downward) {
-    const tr_variable *levels = axis_of(plan, direction)->coordinates;
+tr_status tr_field_is_downward(tr_field_plan *plan, const tr_variable *levels, const char *units,
+                               bool *is_downward) {
     const char *positive = "";
     if (levels)
         TR_TRY(tr_catalog_text(levels->catalog, plan->scratch,
                                plan->result_group ? plan->result_group : levels->path, "positive",
                                &positive));
     *is_downward = positive[0] ? tr_is_one_of(positive, "down")
-                               : tr_unit_parse(plan->axis_units[direction]).kind == TR_PRESSURE ||
+                               : tr_unit_parse(units).kind == TR_PRESSURE ||
                                      (levels && (strncasecmp(levels->name, "depth", 5) == 0 ||
+                                                 strncmp(levels->name, "gdep", 4) == 0 ||
                                                  tr_is_one_of(levels->standard_name, "depth")));
     return TR_OK;
 }
@@ -305,7 +306,8 @@ static tr_status describe_vertical(tr_field_plan *plan) {
         grid->plane = plane[0] == 'x' ? TR_PLANE_XZ : TR_PLANE_YZ;
     if (tr_grid_space_axis(grid, last) != 2)
         return TR_OK;
-    TR_TRY(find_if_downward(plan, last, &grid->is_z_downward));
+    TR_TRY(tr_field_is_downward(plan, axis_of(plan, last)->coordinates, plan->axis_units[last],
+                                &grid->is_z_downward));
     const double top = grid->is_z_downward ? z[0] : -z[end];
     const double next = grid->is_z_downward ? z[1] : -z[end - 1];
     const bool is_sea =

@@ -74,6 +74,20 @@ static const tr_field_entry *find_partner(const tr_field_plan *plan, const tr_fi
     return NULL;
 }
 
+// ROMS has the speed across its levels as `omega`, and FVCOM its w as `ww`.
+static const tr_field_entry *find_model_w(const tr_field_plan *plan, const tr_field_entry *u,
+                                          const tr_field_entry *w) {
+    const size_t at = strlen(u->pattern) - 1;
+    const tr_field_entry *omega = find_partner(plan, u, at, 1, "omega");
+    const char *levels = omega && omega->variable->rank >= 3
+                             ? omega->variable->dimensions[omega->variable->rank - 3]
+                             : NULL;
+    if (levels && strcmp(levels, "s_w") == 0 &&
+        tr_unit_parse(omega->variable->units).per_seconds > 0)
+        return omega;
+    return w ? w : find_partner(plan, u, at, 1, "ww");
+}
+
 static tr_field_vector find_components(const tr_field_plan *plan, const tr_field_entry *entry) {
     const char *pattern = entry->pattern;
     for (int i = 0; i < TR_COUNT(component_labels); i++) {
@@ -86,6 +100,8 @@ static tr_field_vector find_components(const tr_field_plan *plan, const tr_field
                 find_partner(plan, entry, offset, length, component_labels[i][1]);
             const tr_field_entry *z =
                 find_partner(plan, entry, offset, length, component_labels[i][2]);
+            if (y && strcmp(entry->variable->name, "u") == 0)
+                z = find_model_w(plan, entry, z);
             if (y && !is_within_number)
                 return (tr_field_vector){z ? 3 : 2, {entry, y, z}};
         }
@@ -129,15 +145,17 @@ static void find_candidates(const tr_field_plan *plan, candidates *found) {
 
 // Ocean models' names that differ in more than one place, or by no label.
 static void find_known_pairs(const tr_field_plan *plan, candidates *found) {
-    static const char *const pairs[][2] = {
-        {"u_eastward", "v_northward"}, {"vozocrtx", "vomecrty"}, {"EVEL", "NVEL"}};
+    static const char *const pairs[][3] = {
+        {"u_eastward", "v_northward"}, {"vozocrtx", "vomecrty", "vovecrtz"}, {"EVEL", "NVEL"}};
     for (const tr_field_entry *x = plan->entries; x < plan->entries + plan->entry_count; x++) {
         for (int i = 0; i < TR_COUNT(pairs) && found->count < MOST_CANDIDATES; i++) {
             if (strcmp(x->pattern, pairs[i][0]) != 0 || !tr_field_is_array_in(x, found->within))
                 continue;
             const tr_field_entry *y = find_partner(plan, x, 0, strlen(x->pattern), pairs[i][1]);
+            const tr_field_entry *z =
+                pairs[i][2] ? find_partner(plan, x, 0, strlen(x->pattern), pairs[i][2]) : NULL;
             if (y)
-                found->all[found->count++] = (tr_field_vector){2, {x, y}};
+                found->all[found->count++] = (tr_field_vector){z ? 3 : 2, {x, y, z}};
         }
     }
 }

@@ -25,7 +25,7 @@ tr_field_role tr_role_of_name(const char *name) {
         [TR_ALONG_Y] = "y ny ys yc y_coord ycoord coord_y grid_y lat lats nlat latitude rlat "
                        "south_north northing ycoor y-coordinate ydim",
         [TR_ALONG_Z] = "z nz zs zc z_coord zcoord coord_z grid_z lev level levels plev depth "
-                       "height altitude bottom_top zcoor z-coordinate zdim",
+                       "height altitude siglay siglev s_rho s_w bottom_top zcoor z-coordinate zdim",
         [TR_ALONG_TIME] = "t nt ts time times valid_time time_counter ocean_time frame "
                           "t-coordinate tdim timestep timesteps time_step tstep",
         [TR_ALONG_COMPONENTS] = "c comp component components vector xyz",

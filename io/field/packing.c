@@ -119,10 +119,15 @@ bool tr_packing_is_plain(const tr_packing *packing) {
 }
 
 tr_status tr_variable_unpack(const tr_variable *variable, tr_arena *arena, double **values) {
-    TR_SCOPED tr_arena scratch = {0};
     static const int64_t corner[TR_MOST_RANK] = {0};
+    return tr_variable_unpack_part(variable, corner, variable->lengths, arena, values);
+}
+
+tr_status tr_variable_unpack_part(const tr_variable *variable, const int64_t *start,
+                                  const int64_t *lengths, tr_arena *arena, double **values) {
+    TR_SCOPED tr_arena scratch = {0};
     tr_error *error = variable->catalog->input.error;
-    const int64_t count = tr_hdf5_volume(variable->rank, variable->lengths);
+    const int64_t count = tr_hdf5_volume(variable->rank, lengths);
     tr_packing packing;
     char *stored;
     TR_TRY(tr_packing_read(variable, &scratch, &packing));
@@ -132,7 +137,7 @@ tr_status tr_variable_unpack(const tr_variable *variable, tr_arena *arena, doubl
     TR_TRY(
         TR_ALLOCATE(&scratch, stored, tr_size_times(count, tr_type_size(variable->type)), error));
     TR_TRY(TR_ALLOCATE(arena, *values, count, error));
-    TR_TRY(variable->catalog->format->read(variable, corner, variable->lengths, stored));
+    TR_TRY(variable->catalog->format->read(variable, start, lengths, stored));
     for (int64_t i = 0; i < count; i++)
         (*values)[i] = tr_unpack(&packing, tr_type_load(packing.stored, stored, i));
     return TR_OK;

@@ -28,3 +28,5 @@ static inline double tr_unpack(const tr_packing *packing, double stored) {
 
 // All the values of a variable that is known to be short: coordinates or times.
 tr_status tr_variable_unpack(const tr_variable *variable, tr_arena *arena, double **values);
+tr_status tr_variable_unpack_part(const tr_variable *variable, const int64_t *start,
+                                  const int64_t *lengths, tr_arena *arena, double **values);

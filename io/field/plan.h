@@ -50,6 +50,12 @@ typedef struct {
     int64_t index; // along the time axis
 } tr_field_step;
 
+// Along one axis of space, the part of a variable that is read, and where it goes among the
+// `extent` nodes or cells that the field has.
+typedef struct {
+    int64_t start, count, to, extent;
+} tr_field_window;
+
 // A variable that fills some components of a column.
 typedef struct {
     const char *pattern;
@@ -62,6 +68,11 @@ typedef struct {
     tr_type unpacked;      // holds the values of every step
     int64_t step_count, step_capacity;
     tr_field_step *steps;
+
+    tr_field_window windows[3]; // by role
+    bool is_staggered[3];       // by role: it need not match the first source
+    bool is_between_nodes;      // of a B-grid
+    bool is_on_cells;           // of an unstructured grid
 } tr_field_source;
 
 enum { TR_MOST_SOURCES = TR_MOST_COLUMNS + 2 };
@@ -73,7 +84,18 @@ typedef struct {
     int axis_count, source_count;
     tr_field_axis axes[TR_MOST_RANK];
     tr_field_source sources[TR_MOST_SOURCES];
+
+    bool is_ring;            // each row ends with its first value again
+    bool has_true_w;         // a C-grid's third component is vertical, and its levels slope
+    const float *directions; // for each node, those of u and of v, east and north; or NULL
 } tr_field_schema;
+
+// An unstructured grid.
+typedef struct {
+    const tr_variable *corners, *nodes[2]; // `corners` is NULL if there is none
+    bool is_transposed;                    // the cells are the last axis of `corners`
+    const char *dimensions[2];             // of the nodes, and of the cells
+} tr_field_mesh;
 
 typedef struct {
     const tr_field_request *request;
@@ -84,6 +106,7 @@ typedef struct {
     int catalog_count, entry_count;
     tr_catalog **catalogs;
     tr_field_entry *entries;
+    tr_catalog *grid_catalog; // or NULL
 
     int velocity_sources; // these come first
     bool velocity_was_guessed;
@@ -94,6 +117,12 @@ typedef struct {
     bool is_in_degrees[3]; // the axis is a longitude or a latitude
     bool has_stored_times;
     const char *time_units; // as given; "" if there are none
+
+    tr_field_mesh mesh;
+    const tr_variable *grid_marks[3]; // 2-D or 3-D coordinates that every file must share
+    bool has_swapped_axes;            // a curvilinear grid's y varies fastest
+    bool is_descending[2];            // a C-grid's u or v points to the lower index
+    bool grids_differ;                // which is why planning failed
 } tr_field_plan;
 
 // In the order in which they run.
@@ -108,7 +137,7 @@ tr_status tr_field_convert_speeds(tr_field_plan *plan);
 
 // variables.c
 
-tr_status tr_field_open_file(const tr_field_request *request, int file, tr_catalog_use use,
+tr_status tr_field_open_file(const tr_field_request *request, const char *path, tr_catalog_use use,
                              tr_arena *arena, tr_catalog **catalog, tr_error *error);
 
 // The members of a group that a pattern's wildcard stands for, in the order of their numbers. A
@@ -135,6 +164,28 @@ tr_status tr_field_require(tr_field_plan *plan, const char *name, const char *ke
 
 // Notes a value of the parameter `key` that would get past the error that is about to be returned.
 tr_status tr_field_advise(const tr_field_plan *plan, const char *key, tr_texts value);
+
+// companions.c: adds the files that go with those given.
+tr_status tr_field_add_companions(tr_field_request *request, tr_arena *arena, tr_error *error);
+
+// grid.c
+tr_status tr_field_is_downward(tr_field_plan *plan, const tr_variable *levels, const char *units,
+                               bool *is_downward);
+
+// cells/
+
+// Sets `plan->mesh` if the first source is on one.
+tr_status tr_field_find_mesh(tr_field_plan *plan);
+bool tr_field_is_mesh_dimension(const tr_field_mesh *mesh, const char *name);
+
+// Sets the layout's `grid.cells`, and the sources' windows, unless the grid is rectilinear.
+tr_status tr_field_plan_cells(tr_field_plan *plan);
+
+// Refuses a file that has other coordinates than the first.
+tr_status tr_field_check_cells(tr_field_plan *plan, tr_catalog *catalog);
+
+// Turns and moves the values of a step that has been read.
+void tr_field_finish_cells(const tr_field_schema *schema, void *const *columns);
 
 // guess.c
 

@@ -75,7 +75,7 @@ static tr_status find_coordinates(axis_inference *of, int index) {
     if (along[TR_ALONG_X] && along[TR_ALONG_Y] && tr_role_of_name(axis->name) == TR_ALONG_UNKNOWN)
         return TR_FAIL(plan->error, TR_INVALID,
                        "'%s' in %s is on an unstructured grid: '%s' and '%s' both run along '%s'; "
-                       "interpolate it to a rectilinear grid first",
+                       "name a file that has its cells in 'grid', as UGRID or FVCOM store them",
                        of->variable->path, of->variable->catalog->input.path,
                        along[TR_ALONG_X]->path, along[TR_ALONG_Y]->path, axis->name);
     const tr_field_role named = tr_role_of_name(axis->name);
@@ -90,7 +90,9 @@ static tr_status read_metadata(axis_inference *of) {
         tr_field_axis *axis = &of->axes[i];
         *axis = (tr_field_axis){
             .name = of->variable->dimensions[i], of->variable->lengths[i], TR_ALONG_UNKNOWN};
-        if (!axis->name)
+        if (tr_field_is_mesh_dimension(&of->plan->mesh, axis->name))
+            axis->role = TR_ALONG_X;
+        if (!axis->name || axis->role == TR_ALONG_X)
             continue;
         TR_TRY(find_coordinates(of, i));
         if (axis->coordinates)
@@ -274,8 +276,9 @@ static tr_status assume_order(axis_inference *of, int components) {
     bool is_assumed[TR_MOST_RANK] = {false};
     const int unknown = count_role(of, TR_ALONG_UNKNOWN);
     // A file that names its x and y would name its z and t too.
-    if (unknown == 0 || (find_role(of, TR_ALONG_X) >= 0 && find_role(of, TR_ALONG_Y) >= 0 &&
-                         of->variable->dimensions[0]))
+    if (unknown == 0 || of->plan->mesh.corners ||
+        (find_role(of, TR_ALONG_X) >= 0 && find_role(of, TR_ALONG_Y) >= 0 &&
+         of->variable->dimensions[0]))
         return TR_OK;
     const int missing = list_missing_roles(of, unknown, components, roles);
     for (int axis = of->rank - 1, used = 0; axis >= 0 && used < missing; axis--) {
@@ -357,7 +360,8 @@ tr_status tr_field_assign_roles(tr_field_plan *plan) {
     const tr_variable *variable = plan->schema->sources[0].first;
     axis_inference of = {.plan = plan, variable, variable->rank};
     const bool is_vector = plan->velocity_sources == 1;
-    if (of.rank < 2 + is_vector)
+    TR_TRY(tr_field_find_mesh(plan));
+    if (of.rank < 2 + is_vector - (plan->mesh.corners != NULL))
         return reject_with_axes(&of, "too few axes for a field; name another dataset");
     if (tr_hdf5_volume(of.rank, variable->lengths) == 0)
         return reject_with_axes(&of, "so it is empty; name another dataset");

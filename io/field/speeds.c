@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "host/core/cell_grid.h"
+
 #include "io/field/plan.h"
 
 static const tr_unit metre = {TR_LENGTH, 1, 0};
@@ -122,7 +124,11 @@ static tr_status find_sign(const tr_field_plan *plan, const tr_field_source *sou
         says == positive ? tr_is_one_of(says, "down") : strcasestr(says, "downward") != NULL;
     const bool is_up =
         says == positive ? tr_is_one_of(says, "up") : strcasestr(says, "upward") != NULL;
-    if (is_z_downward && is_down == is_up)
+    // The models whose layers are known all count w upward.
+    const tr_cell_grid *cells = plan->schema->layout.grid.cells;
+    const bool is_model = cells && (cells->location == TR_ON_FACES ||
+                                    cells->is_constant_in_layers || cells->follows_terrain);
+    if (is_z_downward && is_down == is_up && !is_model)
         tr_say(plan->request->warnings,
                "z grows downward, and '%s' has no standard name to give its direction; it is taken "
                "to be upward",
@@ -153,6 +159,18 @@ static tr_status convert_to_degrees(const tr_field_plan *plan, double *factor) {
     return TR_OK;
 }
 
+// Those of a C-grid are counted towards the higher index.
+static bool is_against_index(const tr_field_plan *plan, int direction) {
+    const tr_cell_grid *cells = plan->schema->layout.grid.cells;
+    if (!cells || cells->location != TR_ON_FACES || direction < 2)
+        return direction < 2 && plan->is_descending[direction];
+    const int64_t stride = cells->follows_terrain ? cells->node_count : 1;
+    int64_t node = 0;
+    while (node + 1 < stride && !(fabs(cells->level_z[stride + node] - cells->level_z[node]) > 0))
+        node++;
+    return cells->level_z[stride + node] < cells->level_z[node];
+}
+
 tr_status tr_field_convert_speeds(tr_field_plan *plan) {
     const tr_layout *layout = &plan->schema->layout;
     const bool keeps_units = plan->result_group && !plan->request->speed_units;
@@ -166,6 +184,7 @@ tr_status tr_field_convert_speeds(tr_field_plan *plan) {
         if (!keeps_units)
             TR_TRY(find_factor(plan, source, direction, factor));
         TR_TRY(find_sign(plan, source, direction, factor));
+        *factor *= is_against_index(plan, direction) ? -1 : 1;
         if (direction == 0 && needs_degrees)
             TR_TRY(convert_to_degrees(plan, factor));
         if (*factor != 1)

@@ -65,6 +65,7 @@ static tr_status check_coordinates(const step_scan *at, const tr_field_axis *axi
                   1e-2 * fabs(axis->values[i] - axis->values[i > 0 ? i - 1 : 1]);
     if (is_same)
         return TR_OK;
+    at->plan->grids_differ = true;
     return TR_REJECT(at->plan->error, "file",
                      "'%s' in %s differs from '%s' in %s, so the grid moves or is staggered; "
                      "interpolate all to one grid first",
@@ -84,6 +85,7 @@ static tr_status check_variable(const step_scan *at, const tr_variable *variable
                    (!variable->dimensions[i] || !first->dimensions[i] ||
                     strcmp(variable->dimensions[i], first->dimensions[i]) == 0);
     const tr_unit mine = tr_unit_parse(variable->units), theirs = tr_unit_parse(first->units);
+    at->plan->grids_differ = !is_alike;
     if (!is_alike && variable->geometry && variable->rank == first->rank)
         return TR_REJECT(at->plan->error, "file",
                          "'%s' in %s is not where '%s' is, so the grid moves; read one iteration, "
@@ -176,6 +178,8 @@ static tr_status find_times(step_scan *at, tr_arena *arena, const tr_variable *v
     TR_TRY(search_upward(at, arena, variable->path, before, count, times));
     if (!plan->request->time && (!is_axis || tr_field_times_are_partial(times)))
         TR_TRY(tr_field_valid_times(plan, at->source, variable, arena, count, times));
+    if (!plan->request->time && (!times->values || times->is_rounded))
+        TR_TRY(tr_field_times_as_text(at->catalog, arena, count, times));
     if (times->values || before < 0)
         return TR_OK;
     if (member == 0)
@@ -289,8 +293,8 @@ static tr_status add_file(step_scan *at) {
     tr_field_schema *schema = plan->schema;
     bool has_any = false;
     at->arena = &arena;
-    TR_TRY(tr_field_open_file(plan->request, at->file, TR_FOR_METADATA, &arena, &at->catalog,
-                              plan->error));
+    TR_TRY(tr_field_open_file(plan->request, plan->request->files.values[at->file], TR_FOR_METADATA,
+                              &arena, &at->catalog, plan->error));
     at->catalog->input.callbacks = plan->request->callbacks;
     TR_TRY(tr_io_declare_file(plan->request->callbacks, at->catalog->input.path));
     for (int i = 0; i < schema->source_count; i++) {
@@ -302,8 +306,13 @@ static tr_status add_file(step_scan *at) {
             TR_TRY(tr_field_poll(plan->request));
         }
         has_any |= at->members.count > 0;
+        if (i == 0 && at->members.count > 0 && schema->layout.grid.cells)
+            TR_TRY(tr_field_check_cells(plan, at->catalog));
     }
-    if (!has_any)
+    // A model's mesh and its other variables may be in files of their own.
+    if (!has_any && schema->layout.grid.cells)
+        tr_say(plan->request->remarks, "no values are read from %s", at->catalog->input.path);
+    else if (!has_any)
         return TR_REJECT(plan->error, "file", "%s has no '%s'; leave it out",
                          at->catalog->input.path, schema->sources[0].pattern);
     return TR_OK;
@@ -384,7 +393,7 @@ static tr_status make_series(const step_scan *at) {
         count, times, at->encoding.has_calendar,
         at->encoding.has_calendar ? at->encoding.epoch + start : 0, at->encoding.calendar};
     if (!at->found_in && !ignores_stored_times(request))
-        tr_say(plan->schema->axes[plan->grid_axes[0]].values ||
+        tr_say(plan->schema->axes[plan->grid_axes[0]].values || plan->schema->layout.grid.cells ||
                        tr_unit_parse(first->first->units).per_seconds > 0
                    ? request->warnings
                    : request->remarks,

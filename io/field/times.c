@@ -21,6 +21,7 @@ static tr_status read_dataset(tr_catalog *catalog, tr_arena *arena, const char *
     times->values = values;
     times->units = variable->units;
     times->meaning = variable->standard_name;
+    times->is_rounded = variable->type == TR_FLOAT32 && tr_time_units_have_date(variable->units);
     return tr_catalog_text(catalog, arena, path, "calendar", &times->calendar);
 }
 
@@ -59,6 +60,25 @@ tr_status tr_field_times_in(const tr_field_plan *plan, tr_catalog *catalog, tr_a
                             plan->error));
         TR_TRY(tr_field_times_at(catalog, arena, path, count, times));
     }
+    return TR_OK;
+}
+
+tr_status tr_field_times_as_text(tr_catalog *catalog, tr_arena *arena, int64_t count,
+                                 tr_field_times *times) {
+    const char *name = times->values ? times->calendar : "";
+    tr_calendar calendar = TR_STANDARD_CALENDAR;
+    tr_texts dates = {0};
+    double *values;
+    if (catalog->format == &tr_netcdf_catalog)
+        TR_TRY(tr_netcdf_read_texts(catalog, arena, "Times", &dates));
+    if (dates.count != count)
+        return TR_OK;
+    tr_calendar_find(name, &calendar);
+    TR_TRY(TR_ALLOCATE(arena, values, count, catalog->input.error));
+    for (int i = 0; i < dates.count; i++)
+        if (!tr_date_parse(dates.values[i], calendar, &values[i]))
+            return TR_OK;
+    *times = (tr_field_times){.values = values, "Times", "seconds since 1970-01-01", name};
     return TR_OK;
 }
 

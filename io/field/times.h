@@ -8,6 +8,7 @@ typedef struct {
     const char *path, *units, *calendar;
     const tr_variable *wrong_length; // a list of times that was passed over for its length
     const char *meaning;             // their standard name, or NULL
+    bool is_rounded;                 // they are dates in float32
     double start;                    // the instant that a forecast's periods count from, or 0
 } tr_field_times;
 
@@ -26,6 +27,10 @@ tr_status tr_field_times_at(tr_catalog *catalog, tr_arena *arena, const char *pa
 // The same for whichever member or attribute of `object` is named as times are.
 tr_status tr_field_times_in(const tr_field_plan *plan, tr_catalog *catalog, tr_arena *arena,
                             const char *object, int64_t count, tr_field_times *times);
+
+// WRF and FVCOM spell their dates out in `Times`.
+tr_status tr_field_times_as_text(tr_catalog *catalog, tr_arena *arena, int64_t count,
+                                 tr_field_times *times);
 
 // Whether they are only a forecast's reference times, or only its periods.
 bool tr_field_times_are_partial(const tr_field_times *times);

@@ -11,9 +11,9 @@
 // Links can make a file endless. What lies beyond these limits is still found by its full path.
 enum { MOST_LISTED_FILES = 8, MOST_VISITS = 2000, DEEPEST_GROUP = 6 };
 
-tr_status tr_field_open_file(const tr_field_request *request, int file, tr_catalog_use use,
+tr_status tr_field_open_file(const tr_field_request *request, const char *path, tr_catalog_use use,
                              tr_arena *arena, tr_catalog **catalog, tr_error *error) {
-    const tr_hdf5_input input = {.path = request->files.values[file],
+    const tr_hdf5_input input = {.path = path,
                                  .threads = request->threads,
                                  .warnings = request->warnings,
                                  .arena = arena,
@@ -171,12 +171,18 @@ tr_status tr_field_list_variables(tr_field_plan *plan) {
     TR_TRY(TR_ALLOCATE(plan->scratch, plan->entries, count * MOST_VISITS, plan->error));
     for (; plan->catalog_count < count; plan->catalog_count++) {
         traversal at = {.plan = plan};
-        TR_TRY(tr_field_open_file(plan->request, (int)(plan->catalog_count * files / count),
+        TR_TRY(tr_field_open_file(plan->request,
+                                  plan->request->files.values[plan->catalog_count * files / count],
                                   TR_FOR_METADATA, plan->scratch, &at.catalog, plan->error));
         plan->catalogs[plan->catalog_count] = at.catalog;
         TR_TRY(visit_group(&at, "", "", 0));
     }
-    return TR_OK;
+    if (!plan->request->grid)
+        return TR_OK;
+    TR_TRY(tr_io_declare_file(plan->request->callbacks, plan->request->grid));
+    return tr_blame(plan->error, "grid",
+                    tr_field_open_file(plan->request, plan->request->grid, TR_FOR_METADATA,
+                                       plan->scratch, &plan->grid_catalog, plan->error));
 }
 
 static bool ends_with_path(const char *pattern, const char *name) {

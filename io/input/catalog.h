@@ -70,6 +70,10 @@ tr_status tr_catalog_open(tr_hdf5_input input, tr_catalog_use use, tr_catalog **
 tr_status tr_netcdf_open(tr_catalog *catalog);
 tr_status tr_vtk_open_catalog(tr_catalog *catalog);
 
+// The rows of a 2-D variable of characters, in a catalog of netCDF-C; none if there is no such.
+tr_status tr_netcdf_read_texts(const tr_catalog *catalog, tr_arena *arena, const char *path,
+                               tr_texts *texts);
+
 // What netCDF writes where a variable has no _FillValue; NaN for bytes, which have none.
 double tr_netcdf_default_fill(tr_type type);
 

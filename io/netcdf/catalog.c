@@ -214,5 +214,36 @@ static tr_status read_values(const tr_variable *variable, const int64_t *start,
                  nc_get_vara(variable->netcdf_group, variable->netcdf_id, corner, lengths, values));
 }
 
+tr_status tr_netcdf_read_texts(const tr_catalog *catalog, tr_arena *arena, const char *path,
+                               tr_texts *texts) {
+    enum { MOST_ROWS = 1 << 20, LONGEST_ROW = 256 };
+    TR_HDF5_LOCKED;
+    int group, id, rank, dimensions[2];
+    size_t lengths[2];
+    nc_type stored;
+    char *letters;
+    const char **rows;
+    *texts = (tr_texts){0};
+    if (!locate(catalog, path, &group, &id) || id == NC_GLOBAL)
+        return TR_OK;
+    TR_TRY(check(catalog, nc_inq_var(group, id, NULL, &stored, &rank, NULL, NULL)));
+    if (stored != NC_CHAR || rank != 2)
+        return TR_OK;
+    TR_TRY(check(catalog, nc_inq_vardimid(group, id, dimensions)));
+    for (int axis = 0; axis < 2; axis++)
+        TR_TRY(check(catalog, nc_inq_dimlen(group, dimensions[axis], &lengths[axis])));
+    if (lengths[0] > MOST_ROWS || lengths[1] > LONGEST_ROW)
+        return TR_OK;
+    TR_TRY(
+        TR_ALLOCATE(arena, letters, (int64_t)(lengths[0] * lengths[1]) + 1, catalog->input.error));
+    TR_TRY(TR_ALLOCATE(arena, rows, (int64_t)lengths[0], catalog->input.error));
+    TR_TRY(check(catalog, nc_get_var_text(group, id, letters)));
+    for (size_t i = 0; i < lengths[0]; i++)
+        TR_TRY(tr_arena_format(arena, &rows[i], catalog->input.error, "%.*s", (int)lengths[1],
+                               letters + i * lengths[1]));
+    *texts = (tr_texts){(int)lengths[0], rows};
+    return TR_OK;
+}
+
 const tr_catalog_format tr_netcdf_catalog = {kind_of,     list,     get_text,
                                              get_numbers, describe, read_values};

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "host/core/cell_grid.h"
 #include "pipeline/cli/info/info.h"
 #include "pipeline/cli/table.h"
 
@@ -85,7 +86,11 @@ static tr_status print_candidates(const tr_info *info, FILE *out) {
 }
 
 static void print_grid(const tr_grid *grid, FILE *out) {
-    for (int axis = 0; axis < grid->dimensions; axis++)
+    if (grid->cells)
+        fprintf(out, "# %s grid: %" PRId64 " nodes and %" PRId64 " cells, on %" PRId64 " level%s\n",
+                tr_cell_grid_kind(grid->cells), grid->cells->node_count, grid->cells->cell_count,
+                tr_cell_grid_levels(grid->cells), tr_plural(tr_cell_grid_levels(grid->cells)));
+    for (int axis = 0; !grid->cells && axis < grid->dimensions; axis++)
         fprintf(out, "# %s: %" PRId64 " nodes from %g to %g%s%s\n", tr_axis_name(axis),
                 grid->nodes[axis], grid->axes[axis][0], grid->axes[axis][grid->nodes[axis] - 1],
                 grid->is_geographic && axis < 2 ? " degrees" : "",

@@ -8,8 +8,8 @@
 
 typedef struct {
     tr_texts file, series, velocity, axes, coordinates;
-    const char *group;
-    int vectors;
+    const char *group, *grid;
+    int vectors, stagger;
     tr_numbers origin, spacing;
     double dt;
     const tr_value *columns, *select, *units, *geographic, *periodic, *time;
@@ -145,6 +145,9 @@ static tr_status make_request(tr_stage *stage, tr_field_request *request) {
     *request = (tr_field_request){
         .files = settings->file.count > 0 ? settings->file : settings->series,
         .group = settings->group,
+        .grid = settings->grid,
+        .stagger = (tr_stagger)(settings->stagger + 1),
+        .is_series = settings->series.count > 0,
         .velocity = skips_velocity ? (tr_texts){0} : *velocity,
         .skips_velocity = skips_velocity,
         .vectors = (tr_vector_frame)(settings->vectors + 1),
@@ -205,7 +208,7 @@ static tr_status read_slice(tr_stage *stage, int64_t first_row) {
 static const tr_parameter parameters[] = {
     {KEY(file), TR_TAKES_FILES,
      .help = "An HDF5 or netCDF file; a glob or a list means files that share out the steps or the "
-             "components."},
+             "components, or are blocks."},
     {KEY(series), TR_TAKES_FILES,
      .help = "Instead of `file`: the files of the time steps, as a glob or a list."},
     {KEY(velocity), TR_TAKES_TEXTS,
@@ -223,7 +226,8 @@ static const tr_parameter parameters[] = {
     {KEY(select), TR_TAKES_ANY, "The index to read on each extra axis, from 0.",
      .form = "`{AXIS: index, ...}`"},
     {KEY(coordinates), TR_TAKES_TEXTS,
-     "The 1-D datasets that place the nodes, x first, if they have unusual names.", .fewest = 2,
+     "The datasets that place the nodes, x first, if they have unusual names: 1-D, 2-D or 3-D, or "
+     "one 3-D dataset of positions.",
      .most = 3},
     {KEY(origin), TR_TAKES_NUMBERS,
      "The position of the first stored node, x first; if left out, the file's, or 0.", .most = 3},
@@ -247,6 +251,12 @@ static const tr_parameter parameters[] = {
      "The axes that wrap; without a length, the period is one spacing more than the nodes span. A "
      "full circle of longitude always wraps.",
      .form = "axes as in `[x, y]`, or a length, `true` or `false` for all or for each"},
+    {KEY(grid), TR_TAKES_PATH,
+     .help = "A separate mesh file, for a model whose output lacks its coordinates."},
+    {KEY(stagger), TR_TAKES_CHOICE,
+     "Where the file does not say: whether u and v lie at the centres of cells, at their corners "
+     "or on their faces.",
+     TR_CHOICES("a", "b", "c")},
     {KEY(vectors), TR_TAKES_CHOICE,
      "Which way the horizontal components point on a map or a curvilinear grid, where the file "
      "does not say.",
