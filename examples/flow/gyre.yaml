@@ -4,11 +4,12 @@ stages:
   gyre:
     op: make_field
     shape: double_gyre
+    resolution: [81, 41]
   stretching:
     op: ftle
     field: gyre
     duration: 15
-    dt: 0.1
+    dt: 0.05
     resolution: [801, 401]
   picture:
     op: render

@@ -4,9 +4,9 @@
 // A particle's vertices become the rows from starts[particle] up to the next particle's.
 TR_KERNEL void assemble(tr_line_rules rules, long particles, const __global long *starts,
                         const __global double *tracks, const __global double *track_speeds,
-                        const __global uchar *outcomes, __global double *positions,
-                        __global double *times, __global double *speeds, __global long *seeds,
-                        __global uchar *status, __global long *lines) {
+                        const __global uchar *outcomes, const __global double *clocks,
+                        __global double *positions, __global double *times, __global double *speeds,
+                        __global long *seeds, __global uchar *status, __global long *lines) {
     const long slot = get_global_id(0), particle = slot / rules.vertices;
     if (particle >= particles)
         return;
@@ -18,7 +18,9 @@ TR_KERNEL void assemble(tr_line_rules rules, long particles, const __global long
         tr_position_store(positions, rules.width, row, tr_position_load(tracks, rules.width, slot));
         speeds[row] = track_speeds[slot];
     }
-    times[row] = tr_vertex_time(&rules, vertex);
+    times[row] = row == last && outcomes[particle] != TR_MOVING
+                     ? tr_stop_vertex_time(&rules, clocks[particle])
+                     : tr_vertex_time(&rules, vertex);
     seeds[row] = rules.first_seed + particle;
     status[row] = row == last ? outcomes[particle] : TR_MOVING;
     if (row < last)

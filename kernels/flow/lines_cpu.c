@@ -18,6 +18,8 @@ static void assemble(tr_line_rules rules, const tr_particles *particles, int64_t
         }
         memset(mesh.status + row, TR_MOVING, (uint32_t)length);
         mesh.status[row + length - 1] = particles->status[particle];
+        if (particles->status[particle] != TR_MOVING)
+            mesh.times[row + length - 1] = tr_stop_vertex_time(&rules, particles->clocks[particle]);
         for (int64_t vertex = 0; vertex < length - 1; vertex++)
             tr_join_vertex(mesh.lines, particle, row + vertex);
     }

@@ -15,6 +15,11 @@ TR_MATH double tr_vertex_time(const tr_line_rules *rules, int32_t vertex) {
     return rules->start + rules->direction * elapsed;
 }
 
+// The last vertex of a particle that has stopped is where and when it did.
+TR_MATH double tr_stop_vertex_time(const tr_line_rules *rules, double clock) {
+    return rules->start + rules->direction * clock;
+}
+
 // Every particle has a vertex, and so one segment fewer than it has vertices.
 TR_MATH void tr_join_vertex(TR_GLOBAL int64_t *lines, int64_t particle, int64_t row) {
     lines[2 * (row - particle)] = row;

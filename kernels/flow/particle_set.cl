@@ -1,10 +1,25 @@
-#include "kernels/flow/move_math.h"
+#include "kernels/flow/outcome_math.h"
 
 TR_KERNEL void widen(const __global float *from, long from_first, long count, long to_first,
                      __global double *to) {
     const long index = get_global_id(0);
     if (index < count)
         to[to_first + index] = from[from_first + index];
+}
+
+TR_KERNEL void inherit_status(long count, __global uchar *status, __global double *clocks,
+                              const __global uchar *old_status) {
+    if (get_global_id(0) < count)
+        tr_inherit_status(status, clocks, old_status, get_global_id(0));
+}
+
+TR_KERNEL void give_outcomes(long count, tr_outcome_rules rules, const __global uchar *status,
+                             const __global double *clocks, const __global uchar *old_status,
+                             const __global double *old_times, __global uchar *new_status,
+                             __global double *new_times) {
+    if (get_global_id(0) < count)
+        tr_give_outcome(rules, status, clocks, old_status, old_times, new_status, new_times,
+                        get_global_id(0));
 }
 
 // counts[0] grows by those that left the domain, and counts[1] by those that met missing data.

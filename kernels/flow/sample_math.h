@@ -5,17 +5,32 @@
 #pragma once
 
 #include "kernels/common/double3_math.h"
+#include "kernels/common/extrema_math.h"
 #include "kernels/common/portable.h"
 
-typedef enum { TR_MOVING, TR_LEFT_DOMAIN, TR_MET_MISSING } tr_particle_status;
+// For the large functions that have several callers. On a GPU, a call would need scratch memory.
+#if defined(__OPENCL_VERSION__) && !defined(__x86_64__) && !defined(__aarch64__)
+#define TR_OUTLINED TR_MATH
+#else
+#define TR_OUTLINED static __attribute__((noinline, unused))
+#endif
+
+typedef enum {
+    TR_MOVING,
+    TR_LEFT_DOMAIN,
+    TR_MET_MISSING,
+    TR_NOT_RELEASED,
+    TR_DEFERRED, // to the general integrator; no result has this
+} tr_particle_status;
 
 // A node with less weight than this has none: the point is on the opposite face but for rounding.
 #define TR_LEAST_WEIGHT 1e-9
 
 typedef struct {
-    double origin;
+    double origin, end;             // the first face and the last
     double low, high;               // the domain, widened by what rounding can do to a position
     double spacing, per_length;     // the average size of a cell, and its inverse
+    double most_per_length;         // the inverse of the smallest cell's size
     double seam, period, frequency; // positions are taken modulo `period` from `seam` on, unless 0
     int32_t nodes, cells;           // as many cells as nodes when the last ends at the first node
 
@@ -28,7 +43,12 @@ enum { TR_BINS_PER_CELL = 4 };
 
 typedef struct {
     tr_axis axes[3];
+    double degrees_per_metre;
+    double downward; // 1 or -1 if z = 0 is the sea's surface, and else 0
     int32_t dimensions, components, is_single, is_geographic;
+    int32_t has_north_pole, has_south_pole; // which paths can cross
+    int32_t across;                         // the axis of space that is the grid's third
+    int32_t slips;                          // at coasts, where it would otherwise stop
 } tr_field_grid;
 
 // The two slices may be the same.
@@ -85,6 +105,33 @@ TR_MATH tr_sample tr_sample_load(bool is_single, const TR_GLOBAL void *slice, in
 
 TR_MATH bool tr_sample_is_finite(tr_sample sample) {
     return isfinite(sample.x + sample.y + sample.z);
+}
+
+// A vertical slice has its own two axes first. These two put a vector in that order, and back.
+TR_MATH tr_double3 tr_to_grid_order(int32_t across, tr_double3 v) {
+    return (tr_double3){{across == 0 ? v.y : v.x, across == 2 ? v.y : v.z,
+                         across == 2   ? v.z
+                         : across == 1 ? v.y
+                                       : v.x}};
+}
+
+TR_MATH tr_double3 tr_to_space_order(int32_t across, tr_double3 v) {
+    return (tr_double3){{across == 0 ? v.z : v.x,
+                         across == 2   ? v.y
+                         : across == 1 ? v.z
+                                       : v.x,
+                         across == 2 ? v.z : v.y}};
+}
+
+// The most cells that a vector spans along any axis, given the inverses of their sizes.
+TR_MATH double tr_cells_spanned(tr_double3 v, tr_double3 scales) {
+    return tr_greater(tr_greater(fabs(v.x) * scales.x, fabs(v.y) * scales.y), fabs(v.z) * scales.z);
+}
+
+// In one slice.
+TR_MATH int64_t tr_field_values(const tr_field_grid *grid) {
+    return (int64_t)grid->components * grid->axes[0].nodes * grid->axes[1].nodes *
+           (grid->dimensions == 3 ? grid->axes[2].nodes : 1);
 }
 
 // For an axis that has a period.
@@ -169,6 +216,11 @@ typedef struct {
     {                                                                                              \
         .x = {.face = NAN}, .y = {.face = NAN}, .z = {.face = NAN }                                \
     }
+
+TR_MATH double tr_stencil_span(const tr_stencil *stencil, tr_double3 v) {
+    return tr_cells_spanned(v,
+                            (tr_double3){{stencil->x.scale, stencil->y.scale, stencil->z.scale}});
+}
 
 TR_MATH tr_cell_edge tr_load_edge(const tr_field_grid *grid, const TR_GLOBAL void *slice,
                                   const tr_stencil *stencil, int32_t row) {

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "kernels/bounds/bounds_math.h"
+#include "kernels/common/extrema_math.h"
 #include "kernels/neighbors/walk_math.h"
 
 enum {
@@ -42,14 +43,6 @@ typedef struct {
         tr_space space
 #define TR_TREE_VIEW                                                                               \
     { leaves, boxes, rows, space }
-
-TR_MATH double tr_lesser(double a, double b) {
-    return a < b ? a : b;
-}
-
-TR_MATH double tr_greater(double a, double b) {
-    return a > b ? a : b;
-}
 
 TR_MATH double tr_tree_coordinate(const tr_tree_view *tree, uint32_t slot, int axis) {
     return tree->leaves[slot / TR_LEAF].axes[axis][slot % TR_LEAF];

@@ -1,7 +1,7 @@
 // The velocity of the air at a particle.
 #pragma once
 
-#include "kernels/flow/sample_math.h"
+#include "kernels/flow/field_math.h"
 #include "kernels/pbd/drag_math.h"
 
 typedef struct {
@@ -20,7 +20,7 @@ TR_MATH tr_float3 tr_air_velocity(tr_air air, const tr_field_grid *grid, tr_fiel
     const tr_double3 position = {
         {air.origin.at[0] + anchor.x, air.origin.at[1] + anchor.y, air.origin.at[2] + anchor.z}};
     tr_double3 velocity;
-    if (tr_field_sample(grid, slices, position, air.blend, &velocity) != TR_MOVING)
+    if (!tr_field_velocity(grid, slices, position, air.blend, &velocity))
         return (tr_float3){0, 0, 0};
     return (tr_float3){(float)velocity.at[0], (float)velocity.at[1], (float)velocity.at[2]};
 }

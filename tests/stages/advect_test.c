@@ -81,19 +81,20 @@ TEST_ON_DEVICES(steps_are_cut_at_uneven_time_steps_of_the_field) {
     REQUIRE_NEAR(result_at(2, "position").values[0], 0.35, 1e-15);
 }
 
-TEST_ON_DEVICES(the_domain_includes_its_faces_and_a_particle_stops_inside_it) {
+TEST_ON_DEVICES(the_domain_includes_its_faces_and_a_particle_stops_on_them) {
     const char *field = flow_stage(along_x, (flow_grid){SQUARE}, "");
     const outcome back = advect(field, "[[2, 1], [0.5, 0], [2.1, 1], [.nan, 0], [1, 1e300]]",
                                 "duration: -2, dt: 0.2");
     const double *at = result("position").values, *status = result("status").values;
     REQUIRE(status[0] == 0 && status[1] == 1 && status[2] == 1 && status[3] == 1 && status[4] == 1);
     REQUIRE(fabs(at[0]) < 1e-14 && at[1] == 1 && at[4] == 2.1 && isnan(at[6]));
-    REQUIRE_NEAR(at[2], 0.1, 1e-14);
+    REQUIRE_EQUAL(at[2], 0);
+    REQUIRE_NEAR(result("stop_time").values[1], -0.5, 1e-12);
     REQUIRE_EQUAL(figure(back, "s", "left_domain"), 4);
 
     REQUIRE_TEXT(advect(field, "[[0.5, 0.5]]", "duration: 9, dt: 1, method: rk45").out,
                  "every particle has stopped");
-    REQUIRE_NEAR(result("position").values[0], 2 - 1e-4, 1.01e-4);
+    REQUIRE_EQUAL(result("position").values[0], 2);
 }
 
 // Land fills x >= 1.6 above y = 0.6, and everything is missing at time 2.
@@ -110,7 +111,7 @@ TEST_ON_DEVICES(a_missing_value_stops_only_the_particles_that_give_it_weight) {
         const double *at = result("position").values, *status = result("status").values;
         REQUIRE(status[0] == 0 && status[1] == 2 && status[2] == 2 && at[4] == 1.9);
         REQUIRE_NEAR(at[0], 1.95, 1e-14);
-        REQUIRE_NEAR(at[2], i < 2 ? 1.35 : 1.4, i < 2 ? 1e-14 : 2e-4);
+        REQUIRE_NEAR(at[2], 1.4, 1e-14);
         REQUIRE_EQUAL(figure(found, "s", "met_missing"), 2);
     }
 }
@@ -176,7 +177,7 @@ TEST_ON_DEVICES(small_steps_are_not_lost_to_rounding) {
                      "s: {op: advect, field: f, points: p, duration: 2592000, dt: %d}",
                      dt);
         REQUIRE_NEAR((result("position").values[0] + 45) * METRES_A_DEGREE, 30000, 0.01);
-        REQUIRE(figure(found, "s", "launches") < 2592000.0 / dt / 100);
+        REQUIRE(figure(found, "s", "launches") < 2592000.0 / dt / 50);
     }
 }
 
@@ -303,6 +304,7 @@ TEST_ON_DEVICES(a_particle_that_has_stopped_stays_stopped_in_the_next_stage) {
              "s: {op: advect, field: f, points: a, duration: -1}");
     REQUIRE(result("status").values[0] == 0 && result("status").values[1] == 1);
     REQUIRE(fabs(result("position").values[0]) < 1e-13 && result("position").values[2] == 2);
+    REQUIRE(isnan(result("stop_time").values[0]) && result("stop_time").values[1] == 0.5);
 }
 
 TEST_ON_DEVICES(stages_share_slices_and_memory_does_not_grow_with_time) {

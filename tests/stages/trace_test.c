@@ -65,8 +65,9 @@ TEST_ON_DEVICES(streamlines_follow_the_field_as_it_is_at_the_start) {
 TEST_ON_DEVICES(a_line_ends_where_its_particle_stops) {
     const char *field = flow_stage(
         along_x, (flow_grid){.x = evenly(0, 2, 3), evenly(0, 1, 3), .is_single = true}, "");
-    const double x[] = {1.4, 1.65, 1.9, 5, 0, 0.25, 0.5, 0.75, 1, 2};
-    const double seed[] = {0, 0, 0, 1, 2, 2, 2, 2, 2, 3}, status[] = {0, 0, 1, 1, 0, 0, 0, 0, 0, 1};
+    const double x[] = {1.4, 1.65, 1.9, 2, 5, 0, 0.25, 0.5, 0.75, 1, 2};
+    const double seed[] = {0, 0, 0, 0, 1, 2, 2, 2, 2, 2, 3},
+                 status[] = {0, 0, 0, 1, 1, 0, 0, 0, 0, 0, 1};
     for (int i = 0; i < TR_COUNT(methods); i++) {
         trace(field, "[[1.4, 0], [5, 0], [0, 0.5], [2, 1]]",
               format("duration: 1, dt: 0.25, method: %s", methods[i]));
@@ -76,7 +77,7 @@ TEST_ON_DEVICES(a_line_ends_where_its_particle_stops) {
             REQUIRE_NEAR(result("position").values[2 * row], x[row], 1e-15);
             REQUIRE(result("seed").values[row] == seed[row] &&
                     result("status").values[row] == status[row]);
-            REQUIRE(row == 3 ? isnan(speed) : speed == 1);
+            REQUIRE(row == 4 ? isnan(speed) : speed == 1);
         }
         require_lines();
     }

@@ -1,3 +1,4 @@
+#include "host/core/map_scale.h"
 #include "kernels/flow/ftle_cpu.h"
 #include "pipeline/stages/flow/integrator.h"
 
@@ -94,20 +95,31 @@ static tr_status plan(tr_stage *stage) {
         return TR_REJECT(stage->error, "duration", "nothing stretches in no time; give 'duration'");
     integrator->form.width = field->dimensions;
 
-    state->whole = (tr_ftle_lattice){1 / integrator->rules.duration,
-                                     {1, 1, 1},
+    integrator->rules.stops_short = true;
+
+    const tr_grid *grid = &stage->inputs[0].layout->grid;
+    state->whole = (tr_ftle_lattice){.per_duration = 1 / integrator->rules.duration,
+                                     .degrees_per_metre = field->degrees_per_metre,
+                                     .counts = {1, 1, 1},
                                      .nodes = {1, 1, 1},
-                                     field->dimensions,
-                                     field->is_geographic};
+                                     .dimensions = field->dimensions,
+                                     .is_geographic = field->is_geographic};
     stage->output = (tr_layout){
         .kind = TR_FIELD,
         .column_count = 1,
         .columns = {{"ftle", TR_FLOAT64, .width = 1}},
         .rows_are_exact = true,
-        .grid = {field->dimensions, {1, 1, 1}, .is_geographic = field->is_geographic},
+        .grid = {field->dimensions,
+                 {1, 1, 1},
+                 .is_geographic = field->is_geographic,
+                 .plane = grid->plane,
+                 .radius = grid->radius,
+                 .units = {grid->units[0], grid->units[1], grid->units[2]},
+                 .is_z_downward = grid->is_z_downward},
     };
     for (int axis = 0; axis < field->dimensions; axis++)
         TR_TRY(lay_axis(stage, axis));
+    state->whole.is_global = state->axes[0][state->whole.counts[0] - 1] - state->axes[0][0] > 300;
     if (product_of(state->whole.counts) > INT32_MAX)
         return TR_REJECT(stage->error, "resolution",
                          "this takes more than 2^31 particles; lower 'resolution'");
@@ -191,6 +203,35 @@ static tr_status find_exponents(ftle_state *state, tr_batch *field) {
     return TR_OK;
 }
 
+// The geometric mean of the map's scale along its two axes.
+static double map_factor_at(const tr_map_scale *scale, tr_double3 position) {
+    const tr_map_matrix m = tr_map_scale_at(scale, position.x, position.y);
+    return sqrt(fabs(m.at[0][0] * m.at[1][1] - m.at[0][1] * m.at[1][0]));
+}
+
+// Takes out the stretching that is the map's own, which is exact if the map is conformal.
+static tr_status correct_for_map(ftle_state *state, const tr_map_scale *scale, tr_batch *field) {
+    const tr_ftle_lattice *lattice = &state->lattice;
+    tr_context *context = &state->integrator.stage->context;
+    const double *coordinates;
+    tr_particles particles;
+    double *exponent;
+    TR_TRY(tr_buffer_map(context, state->coordinates, TR_READ, &coordinates));
+    TR_TRY(tr_particle_set_map(&state->integrator.set, TR_READ, &particles));
+    TR_TRY(tr_buffer_map(context, field->columns[0], TR_READ_WRITE, &exponent));
+    for (int32_t node = 0; node < field->rows; node++) {
+        const int32_t line = node / lattice->nodes[0];
+        const int64_t row = tr_ftle_row(lattice, node % lattice->nodes[0] + lattice->margins[0],
+                                        line % lattice->nodes[1] + lattice->margins[1],
+                                        line / lattice->nodes[1] + lattice->margins[2]);
+        const tr_double3 start = tr_ftle_start(lattice, coordinates, (int32_t)row);
+        const tr_double3 end = tr_position_load(particles.positions, lattice->dimensions, row);
+        exponent[node] +=
+            log(map_factor_at(scale, start) / map_factor_at(scale, end)) * lattice->per_duration;
+    }
+    return TR_OK;
+}
+
 static tr_status advance(tr_stage *stage, bool *again) {
     ftle_state *state = stage->state;
     const tr_ftle_lattice *slab = &state->lattice;
@@ -200,6 +241,9 @@ static tr_status advance(tr_stage *stage, bool *again) {
     tr_batch *field;
     TR_TRY(tr_stage_emit(stage, product_of(slab->nodes), &field));
     TR_TRY(find_exponents(state, field));
+    const tr_map_scale *scale = stage->inputs[0].layout->grid.map_scale;
+    if (scale)
+        TR_TRY(correct_for_map(state, scale, field));
 
     // The layers on either side are another member's to count.
     const int last = slab->dimensions - 1;

@@ -3,6 +3,7 @@
 #include <float.h>
 
 enum { RK4, RK45 };
+enum { STOP, SLIP };
 enum { DEFAULT_STEPS = 500, MOST_FRAMES = 10000000 };
 #define MOST_STEPS 1e9
 #define DEFAULT_TOLERANCE 1e-7
@@ -40,6 +41,42 @@ static tr_status check_period(tr_integrator *integrator, double period, const ch
     return TR_OK;
 }
 
+static tr_status plan_method(tr_integrator *integrator, const tr_integrator_settings *settings) {
+    tr_interval *rules = &integrator->rules;
+    if (settings->method == RK4 && !isnan(settings->tolerance))
+        return TR_REJECT(integrator->stage->error, "tolerance",
+                         "fixed steps have no 'tolerance'; set 'method: rk45', or remove it");
+    rules->method = settings->method == RK45 ? TR_RK45
+                    : isnan(settings->dt)    ? TR_DIVIDED_RK4
+                                             : TR_RK4;
+    rules->tolerance = rules->method == TR_DIVIDED_RK4 ? TR_DIVIDED_TOLERANCE
+                       : isnan(settings->tolerance)    ? DEFAULT_TOLERANCE
+                                                       : settings->tolerance;
+    rules->may_pause = integrator->form.is_adaptive = rules->method != TR_RK4;
+    integrator->sampler.grid.slips = settings->coast == SLIP;
+    return TR_OK;
+}
+
+static void plan_random_walk(tr_integrator *integrator, const tr_integrator_settings *settings) {
+    const tr_field_grid *grid = &integrator->sampler.grid;
+    const double *given = settings->diffusivity.values;
+    const int count = settings->diffusivity.count;
+    tr_interval *rules = &integrator->rules;
+    if (count == 0)
+        return;
+    const bool is_horizontal = count == 1 && (grid->is_geographic || grid->downward != 0);
+    const tr_double3 along = tr_to_grid_order(
+        grid->across,
+        (tr_double3){{given[0], given[count == 3], is_horizontal ? 0 : given[count - 1]}});
+    for (int axis = 0; axis < grid->dimensions; axis++) {
+        rules->diffusivity[axis] = along.at[axis];
+        rules->has_random_walk |= along.at[axis] > 0;
+    }
+    rules->defers_all |= rules->has_random_walk;
+    rules->random_seed =
+        tr_random_bits((uint64_t)settings->seed, tr_double_bits(integrator->start));
+}
+
 tr_status tr_integrator_plan(tr_stage *stage) {
     const tr_integrator_settings *settings = stage->settings;
     tr_integrator *integrator = stage->state;
@@ -49,11 +86,8 @@ tr_status tr_integrator_plan(tr_stage *stage) {
     integrator->sampler.is_frozen = settings->frozen;
     TR_TRY(plan_span(integrator, settings));
 
-    integrator->form.is_adaptive = settings->method == RK45;
-    if (!integrator->form.is_adaptive && !isnan(settings->tolerance))
-        return TR_REJECT(stage->error, "tolerance",
-                         "fixed steps have no 'tolerance'; set 'method: rk45', or remove it");
-    rules->tolerance = isnan(settings->tolerance) ? DEFAULT_TOLERANCE : settings->tolerance;
+    TR_TRY(plan_method(integrator, settings));
+    plan_random_walk(integrator, settings);
     rules->dt = settings->dt;
     if (isnan(rules->dt)) {
         rules->dt = rules->duration > 0 ? rules->duration / DEFAULT_STEPS : 1;
@@ -214,12 +248,13 @@ tr_status tr_integrator_next_interval(tr_integrator *integrator, double target,
     *interval = integrator->rules;
     interval->from = integrator->elapsed;
     interval->to = target;
+    interval->first_particle = integrator->first_seed;
     interval->blend = tr_sampler_blend(sampler, field_time(integrator, interval->from));
     interval->blend_rate = tr_sampler_blend_rate(sampler) * interval->direction;
 
     const double longest = TR_MOST_STEPS * fmin(interval->dt, interval->cut);
     double ends[2] = {INFINITY, INFINITY};
-    if (!integrator->form.is_adaptive)
+    if (interval->method != TR_RK45)
         ends[0] = (floor((interval->from + interval->slack) / longest) + 1) * longest;
     if (interval->blend_rate != 0)
         ends[1] = interval->direction *
@@ -249,12 +284,33 @@ tr_status tr_integrator_advance(tr_integrator *integrator, bool *again) {
     return TR_OK;
 }
 
+static tr_status check_step_length(tr_integrator *integrator) {
+    TR_SCOPED tr_arena scratch = {0};
+    tr_stage *stage = integrator->stage;
+    tr_parts all;
+    float mine, longest = 0;
+    if (integrator->rules.method != TR_RK4)
+        return TR_OK;
+    TR_TRY(tr_particle_set_longest_step(&integrator->set, &mine));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
+    for (int i = 0; i < all.count; i++)
+        longest = fmaxf(longest, *(const float *)all.values[i].data);
+    if (longest > 1.001f)
+        tr_say(stage->warnings,
+               "a step spans up to %.3g cells, so it can miss what the grid resolves; leave out "
+               "'dt', or lower it to %.2g",
+               (double)longest,
+               0.8 * fmin(integrator->rules.dt, integrator->rules.duration) / (double)longest);
+    return TR_OK;
+}
+
 tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end, bool warns) {
     tr_stage *stage = integrator->stage;
     int64_t counts[3];
     if (!tr_integrator_is_over(integrator))
         return TR_OK;
     TR_TRY(tr_particle_set_count(&integrator->set, first, end, counts));
+    TR_TRY(check_step_length(integrator));
     tr_integrator_restart(integrator);
     TR_TRY(tr_stage_allreduce_sum(stage, counts, TR_COUNT(counts)));
     tr_stage_report(stage, "left_domain", (double)counts[TR_LEFT_DOMAIN]);

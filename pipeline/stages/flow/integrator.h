@@ -11,7 +11,9 @@
 typedef struct {
     const tr_value *start;
     double duration, dt, tolerance;
-    int method;
+    int method, coast;
+    tr_numbers diffusivity;
+    int64_t seed;
     int64_t every;
     bool frozen;
 } tr_integrator_settings;
@@ -21,23 +23,34 @@ typedef struct {
 // clang-format off
 #define TR_INTEGRATOR_PORT {"field", TR_FIELD, TR_SAMPLED, .help = "The flow; it needs `velocity`."}
 
-#define TR_INTEGRATOR_PARAMETERS                                                                      \
-    {TR_INTEGRATOR_KEY(start), TR_TAKES_ANY,                                                          \
+#define TR_INTEGRATOR_PARAMETERS                                                                   \
+    {TR_INTEGRATOR_KEY(start), TR_TAKES_ANY,                                                       \
      "Counted from the field's first step; if left out, that step, or the last to go backward.",   \
      .form = "a number, or an ISO date for a field with a calendar"},                              \
-    {TR_INTEGRATOR_KEY(duration), TR_TAKES_NUMBER,                                                    \
+    {TR_INTEGRATOR_KEY(duration), TR_TAKES_NUMBER,                                                 \
      .help = "Negative goes backward; if left out, up to the field's last step."},                 \
-    {TR_INTEGRATOR_KEY(dt), TR_TAKES_NUMBER,                                                          \
-     "The step, or with `rk45` the first one; if left out, a 500th of `duration`.",                \
-     .range = TR_POSITIVE},                                                                        \
-    {TR_INTEGRATOR_KEY(method), TR_TAKES_CHOICE, "Fixed steps, or steps that adapt to `tolerance`.",  \
+    {TR_INTEGRATOR_KEY(dt), TR_TAKES_NUMBER,                                                       \
+     "The step, or with `rk45` the first one; if left out, a 500th of `duration`, which each "     \
+     "particle divides to suit the grid.", .range = TR_POSITIVE},                                  \
+    {TR_INTEGRATOR_KEY(method), TR_TAKES_CHOICE,                                                   \
+     "Fixed steps, or steps that adapt to `tolerance`.",                                           \
      .fallback = "rk4", TR_CHOICES("rk4", "rk45")},                                                \
-    {TR_INTEGRATOR_KEY(tolerance), TR_TAKES_NUMBER,                                                   \
+    {TR_INTEGRATOR_KEY(tolerance), TR_TAKES_NUMBER,                                                \
      "The error allowed in one step of `rk45`; 1e-7 if left out.",                                 \
-     .range = TR_POSITIVE, .unit = "cells"}
+     .range = TR_POSITIVE, .unit = "cells"},                                                       \
+    {TR_INTEGRATOR_KEY(coast), TR_TAKES_CHOICE,                                                    \
+     "Whether a particle stops at missing values, or slides along them.",                          \
+     .fallback = "stop", TR_CHOICES("stop", "slip")}
 
-#define TR_INTEGRATOR_FRAMES                                                                          \
-    {TR_INTEGRATOR_KEY(every), TR_TAKES_INTEGER,                                                      \
+#define TR_INTEGRATOR_RANDOM_WALK                                                                  \
+    {TR_INTEGRATOR_KEY(diffusivity), TR_TAKES_NUMBERS,                                             \
+     "Adds a random walk: one number, `[horizontal, vertical]`, or one for each axis. On "         \
+     "longitude and latitude it is in m²/s, and there or in a sea one number is horizontal.",      \
+     .range = TR_AT_LEAST(0), .most = 3},                                                          \
+    {TR_INTEGRATOR_KEY(seed), TR_TAKES_INTEGER, "Chooses the random walk.", .fallback = "0"}
+
+#define TR_INTEGRATOR_FRAMES                                                                       \
+    {TR_INTEGRATOR_KEY(every), TR_TAKES_INTEGER,                                                   \
      "Makes a series, with a frame at the start, after each `every` × `dt` and at the end.",       \
      .range = TR_AT_LEAST(1)}
 // clang-format on

@@ -3,9 +3,10 @@
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 #include "host/device/launch.h"
+#include "kernels/flow/integrate_cpu.h"
 #include "pipeline/stages/flow/spatial_order.h"
 
-extern const tr_source tr_move_source, tr_particle_set_source;
+extern const tr_source tr_move_source, tr_integrate_source, tr_particle_set_source;
 
 // The particle steps in a launch, which keep it near a tenth of a second.
 enum { STEPS_FOR_A_CORE = 1 << 21, STEPS_FOR_AN_ACCELERATOR = 1 << 26 };
@@ -20,13 +21,17 @@ static int64_t array_row_bytes(tr_particle_set_form form, tr_particle_set_array 
     case TR_PARTICLE_STATUS:
         return 1;
     case TR_PARTICLE_CLOCKS:
-        return form.has_clocks || form.is_adaptive ? number : 0;
+        return number;
     case TR_PARTICLE_STEPS:
         return form.is_adaptive ? number : 0;
     case TR_PARTICLE_TRACKS:
         return number * form.vertices * form.width;
     case TR_PARTICLE_SPEEDS:
         return number * form.vertices;
+    case TR_PARTICLE_RELEASE_TIMES:
+        return form.has_release_times ? number : 0;
+    case TR_PARTICLE_CELLS:
+        return form.has_cells ? (int64_t)sizeof(int32_t) : 0;
     default:
         return form.vertices > 0 ? (int64_t)sizeof(int32_t) : 0;
     }
@@ -64,8 +69,10 @@ tr_status tr_particle_set_create(tr_stage *stage, tr_arena *arena, tr_particle_s
         TR_TRY(create_arrays(set, arena, set->batch_rows, set->batch));
     }
     TR_TRY(create_arrays(set, arena, rows, set->arrays));
-    if (form.is_adaptive)
-        TR_TRY(tr_buffer_create(context, arena, sizeof(int32_t), &set->is_unfinished));
+    if (tr_on_opencl(context)) {
+        TR_TRY(tr_buffer_create(context, arena, sizeof(tr_move_report), &set->report));
+        TR_TRY(tr_buffer_fill(context, set->report, 0, sizeof(tr_move_report), 0));
+    }
     for (tr_particle_set_array array = TR_PARTICLE_STATUS; array <= TR_PARTICLE_STEPS; array++)
         if (set->arrays[array])
             TR_TRY(tr_buffer_fill(tr_particle_set_home(set), set->arrays[array], 0,
@@ -103,12 +110,12 @@ tr_status tr_particle_set_map(tr_particle_set *set, tr_intent intent, tr_particl
     for (tr_particle_set_array array = 0; array < TR_PARTICLE_ARRAYS; array++)
         if (set->arrays[array])
             TR_TRY(tr_buffer_map(&set->stage->context, set->arrays[array], intent, &at[array]));
-    *particles = (tr_particles){at[0], at[1], at[2], at[3], at[4], at[5], at[6]};
+    *particles = (tr_particles){at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7], at[8]};
     return TR_OK;
 }
 
-static double most_steps(const tr_particle_set *set, const tr_interval *interval) {
-    return set->form.is_adaptive
+static double most_steps(const tr_interval *interval) {
+    return interval->may_pause
                ? TR_MOST_STEPS
                : 1 + (interval->to - interval->from) * fmax(interval->per_dt, interval->per_cut);
 }
@@ -119,56 +126,96 @@ static int64_t rows_in_a_launch(const tr_particle_set *set, const tr_interval *i
     const int64_t cores = device->is_opencl ? device->compute_units : context->threads;
     const double work =
         (double)(device->is_accelerator ? STEPS_FOR_AN_ACCELERATOR : cores * STEPS_FOR_A_CORE);
-    return (int64_t)(work / most_steps(set, interval)) / 256 * 256 + 256;
+    return (int64_t)(work / most_steps(interval)) / 256 * 256 + 256;
 }
 
-static tr_status move_on_cpu(tr_particle_set *set, const tr_sampler *sampler,
-                             tr_interval interval) {
+static tr_status finish_on_cpu(tr_particle_set *set, tr_move_step *step, tr_move move) {
+    for (;; move.interval.is_resumed = true) {
+        const tr_move_report report = step(&move, set->stage->context.threads);
+        set->longest_step = fmaxf(set->longest_step, report.longest_step);
+        TR_TRY(tr_stage_poll(set->stage));
+        if (!report.is_unfinished)
+            return TR_OK;
+    }
+}
+
+static tr_status move_on_cpu(tr_particle_set *set, tr_sampler *sampler, tr_interval interval) {
     const tr_context *context = &set->stage->context;
-    tr_move move = {sampler->grid, .interval = interval, .is_adaptive = set->form.is_adaptive};
+    tr_move move = {sampler->grid, .missing = &sampler->missing, .interval = interval};
     TR_TRY(tr_sampler_map(sampler, &move.slices));
     TR_TRY(tr_particle_set_map(set, TR_READ_WRITE, &move.particles));
-    while (move.first < set->rows) {
+    for (; move.first < set->rows; move.first += move.count) {
         TR_SCOPED tr_arena scratch = {0};
         move.count = TR_MIN(rows_in_a_launch(set, &interval), set->rows - move.first);
-        TR_TRY(tr_spatial_order_plan(&scratch, &move, most_steps(set, &interval), context->threads,
+        TR_TRY(tr_spatial_order_plan(&scratch, &move, most_steps(&interval), context->threads,
                                      context->error));
-        if (TR_SIMD_PICK(tr_move_kernels, context->simd)->move(&move, context->threads))
-            move.first += move.count;
-        TR_TRY(tr_stage_poll(set->stage));
+        if (!interval.defers_all)
+            TR_TRY(finish_on_cpu(set, TR_SIMD_PICK(tr_move_kernels, context->simd)->move, move));
+        if (interval.defers_all ||
+            memchr(move.particles.status + move.first, TR_DEFERRED, (size_t)move.count))
+            TR_TRY(finish_on_cpu(set, TR_SIMD_PICK(tr_integrate_kernels, context->simd)->integrate,
+                                 move));
     }
     return TR_OK;
 }
 
+// The rows from `first` up to `end` of some arrays on the device.
+typedef struct {
+    tr_buffer *const *arrays;
+    int64_t first, end;
+} row_range;
+
+static tr_status finish_on_opencl(tr_particle_set *set, const tr_sampler *sampler,
+                                  tr_interval interval, tr_program *program, const char *kernel,
+                                  row_range rows) {
+    tr_context *context = &set->stage->context;
+    tr_buffer *const *arrays = rows.arrays;
+    for (;; interval.is_resumed = true) {
+        int32_t is_unfinished = 0;
+        TR_TRY(TR_LAUNCH(context, program, kernel, rows.end - rows.first, TR_VALUE(sampler->grid),
+                         TR_IN(sampler->tables), TR_IN(sampler->slices[0]),
+                         TR_IN(sampler->slices[1]), TR_VALUE(interval), TR_VALUE(rows.first),
+                         TR_VALUE(rows.end), TR_INOUT(arrays[0]), TR_INOUT(arrays[1]),
+                         TR_INOUT(arrays[2]), TR_INOUT(arrays[3]), TR_INOUT(arrays[4]),
+                         TR_INOUT(arrays[5]), TR_INOUT(arrays[6]), TR_IN(arrays[7]),
+                         TR_INOUT(arrays[8]), TR_INOUT(set->report)));
+        if (interval.may_pause)
+            TR_TRY(tr_buffer_read(context, set->report, 0, sizeof is_unfinished, &is_unfinished));
+        if (!is_unfinished)
+            return TR_OK;
+        TR_TRY(tr_buffer_fill(context, set->report, 0, sizeof is_unfinished, 0));
+        TR_TRY(tr_stage_poll(set->stage));
+    }
+}
+
 static tr_status move_on_opencl(tr_particle_set *set, const tr_sampler *sampler,
                                 tr_interval interval, tr_buffer *const arrays[TR_PARTICLE_ARRAYS],
-                                int64_t rows) {
+                                int64_t count) {
+    static const char *const methods[] = {"TR_RK4", "TR_DIVIDED_RK4", "TR_RK45"};
     tr_context *context = &set->stage->context;
-    const bool is_adaptive = set->form.is_adaptive;
-    tr_program *program;
-    TR_TRY(tr_program_get(context, &tr_move_source, &program, "%s %s",
-                          sampler->grid.is_single ? "-DTR_SINGLE_FIELD" : "",
-                          is_adaptive ? "-DADAPTIVE" : ""));
-    for (int64_t first = 0; first < rows;) {
-        const int64_t end = TR_MIN(first + rows_in_a_launch(set, &interval), rows);
-        int32_t is_unfinished = 0;
-        if (is_adaptive)
-            TR_TRY(tr_buffer_fill(context, set->is_unfinished, 0, sizeof is_unfinished, 0));
+    tr_program *plain = NULL, *general;
+    if (!interval.defers_all)
+        TR_TRY(tr_program_get(context, &tr_move_source, &plain, "%s -DMETHOD=%s",
+                              sampler->grid.is_single ? "-DTR_SINGLE_FIELD" : "",
+                              methods[interval.method]));
+    TR_TRY(tr_program_get(context, &tr_integrate_source, &general, TR_NO_OPTIONS));
+    for (row_range rows = {arrays, 0, 0}; rows.first < count; rows.first = rows.end) {
+        rows.end = TR_MIN(rows.first + rows_in_a_launch(set, &interval), count);
         // A queue that ran far ahead of the device could not be interrupted.
         TR_TRY(tr_device_finish(context));
         TR_TRY(tr_stage_poll(set->stage));
-        TR_TRY(TR_LAUNCH(context, program, "move", end - first, TR_VALUE(sampler->grid),
-                         TR_IN(sampler->tables), TR_IN(sampler->slices[0]),
-                         TR_IN(sampler->slices[1]), TR_VALUE(interval), TR_VALUE(first),
-                         TR_VALUE(end), TR_INOUT(arrays[0]), TR_INOUT(arrays[1]),
-                         TR_INOUT(arrays[2]), TR_INOUT(arrays[3]), TR_INOUT(arrays[4]),
-                         TR_INOUT(arrays[5]), TR_INOUT(arrays[6]), TR_INOUT(set->is_unfinished)));
-        if (is_adaptive)
-            TR_TRY(tr_buffer_read(context, set->is_unfinished, 0, sizeof is_unfinished,
-                                  &is_unfinished));
-        if (!is_unfinished)
-            first = end;
+        if (plain)
+            TR_TRY(finish_on_opencl(set, sampler, interval, plain, "move", rows));
+        TR_TRY(finish_on_opencl(set, sampler, interval, general, "integrate", rows));
     }
+    return TR_OK;
+}
+
+tr_status tr_particle_set_longest_step(tr_particle_set *set, float *cells) {
+    tr_move_report report = {0, set->longest_step};
+    if (set->report)
+        TR_TRY(tr_buffer_read(&set->stage->context, set->report, 0, sizeof report, &report));
+    *cells = report.longest_step;
     return TR_OK;
 }
 
@@ -188,10 +235,10 @@ static tr_status exchange_batch(tr_particle_set *set, int64_t first, int64_t row
     return TR_OK;
 }
 
-tr_status tr_particle_set_move(tr_particle_set *set, const tr_sampler *sampler,
-                               tr_interval interval) {
+tr_status tr_particle_set_move(tr_particle_set *set, tr_sampler *sampler, tr_interval interval) {
     interval.width = set->form.width;
     interval.vertices = set->form.vertices;
+    interval.across = interval.width == 3 ? sampler->grid.across : 2;
     if (!tr_on_opencl(&set->stage->context))
         return move_on_cpu(set, sampler, interval);
     if (set->batch_rows == 0)
@@ -200,6 +247,7 @@ tr_status tr_particle_set_move(tr_particle_set *set, const tr_sampler *sampler,
         const int64_t rows = TR_MIN(set->batch_rows, set->rows - first);
         TR_TRY(exchange_batch(set, first, rows, true));
         TR_TRY(move_on_opencl(set, sampler, interval, set->batch, rows));
+        interval.first_particle += rows;
         TR_TRY(exchange_batch(set, first, rows, false));
     }
     return TR_OK;

@@ -14,12 +14,14 @@ typedef enum {
     TR_PARTICLE_TRACKS,
     TR_PARTICLE_SPEEDS,
     TR_PARTICLE_LENGTHS,
+    TR_PARTICLE_RELEASE_TIMES,
+    TR_PARTICLE_CELLS,
     TR_PARTICLE_ARRAYS,
 } tr_particle_set_array;
 
 typedef struct {
     int width; // of a position
-    bool is_adaptive, has_clocks;
+    bool is_adaptive, has_release_times, has_cells;
     int32_t vertices; // of each particle's line, or 0
 } tr_particle_set_form;
 
@@ -28,7 +30,8 @@ typedef struct {
     tr_particle_set_form form;
     int64_t rows;
     tr_buffer *arrays[TR_PARTICLE_ARRAYS]; // NULL where the form has no use for one
-    tr_buffer *is_unfinished;
+    tr_buffer *report;                     // a tr_move_report, on OpenCL
+    float longest_step;                    // on the CPU
 
     int64_t batch_rows; // 0 unless it moves in batches
     tr_buffer *batch[TR_PARTICLE_ARRAYS];
@@ -53,8 +56,10 @@ tr_status tr_particle_set_place(tr_particle_set *set, int64_t to_row, const tr_b
 
 // Takes every particle through an interval that lies between the sampler's slices. Kernels may
 // still be running when it returns.
-tr_status tr_particle_set_move(tr_particle_set *set, const tr_sampler *sampler,
-                               tr_interval interval);
+tr_status tr_particle_set_move(tr_particle_set *set, tr_sampler *sampler, tr_interval interval);
+
+// The most cells that a fixed step has spanned so far, if that is more than one.
+tr_status tr_particle_set_longest_step(tr_particle_set *set, float *cells);
 
 // The arrays on the host.
 tr_status tr_particle_set_map(tr_particle_set *set, tr_intent intent, tr_particles *particles);

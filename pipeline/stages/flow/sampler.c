@@ -3,6 +3,7 @@
 #include <float.h>
 
 #include "host/core/calendar.h"
+#include "host/core/map_scale.h"
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 
@@ -40,10 +41,12 @@ static tr_axis describe_axis(tr_sampler *sampler, const tr_grid *grid, int axis)
     const double slack = fmin(FLT_EPSILON * fmax(fabs(first), fabs(last)), 1e-3 * spacing);
     tr_axis described = {
         .origin = first,
+        .end = last,
         .low = first - slack,
         .high = last + slack,
         .spacing = spacing,
         .per_length = cells / (last - first),
+        .most_per_length = cells / (last - first),
         .seam = first,
         .period = period,
         .nodes = nodes,
@@ -59,8 +62,20 @@ static tr_axis describe_axis(tr_sampler *sampler, const tr_grid *grid, int axis)
     if (!is_uniform(grid, axis, cells)) {
         described.table = (int32_t)sampler->table_length;
         sampler->table_length += cells + 1 + cells * TR_BINS_PER_CELL;
+        for (int32_t i = 0; i < cells; i++)
+            described.most_per_length =
+                fmax(described.most_per_length, 1 / (face_of(grid, axis, i + 1) - at[i]));
     }
     return described;
+}
+
+// Paths cross a pole if the grid goes all the way round it, no more than a row away.
+static bool reaches_pole(const tr_grid *grid, double pole) {
+    const double *row = pole > 0 ? grid->axes[1] + grid->nodes[1] - 1 : grid->axes[1];
+    const bool goes_round =
+        grid->period[0] > 0 || grid->axes[0][grid->nodes[0] - 1] - grid->axes[0][0] >= 360;
+    return grid->is_geographic && goes_round &&
+           fabs(pole - row[0]) <= 1.01 * fabs(row[0] - row[pole > 0 ? -1 : 1]);
 }
 
 static tr_status check_field(const tr_input *input, const tr_column *velocity, tr_error *error) {
@@ -105,12 +120,22 @@ tr_status tr_sampler_plan(tr_stage *stage, const tr_input *input, tr_sampler *sa
         .components = velocity->width,
         .is_single = velocity->type == TR_FLOAT32,
         .is_geographic = grid->is_geographic,
+        .degrees_per_metre = 360 / (6.283185307179586 * tr_grid_radius(grid)),
+        .has_north_pole = reaches_pole(grid, 90),
+        .has_south_pole = reaches_pole(grid, -90),
+        .across = tr_grid_space_axis(grid, 2),
     };
+    if (grid->has_surface && sampler->grid.dimensions == 3)
+        sampler->grid.downward = grid->is_z_downward ? 1 : -1;
     for (int axis = 0; axis < sampler->grid.dimensions; axis++)
         sampler->grid.axes[axis] = describe_axis(sampler, grid, axis);
     for (int i = 0; i < 2; i++)
         TR_TRY(tr_arena_nest(&stage->arena, &sampler->owners[i], stage->error));
     stage->needs.features |= TR_FEATURE_FLOAT64;
+    const int64_t copies = grid->map_scale ? TR_MIN(tr_layout_frames(input->layout), 3) : 0;
+    const int64_t bytes = copies * tr_field_values(&sampler->grid) * tr_type_size(velocity->type);
+    stage->needs.cpu.fixed_bytes += bytes;
+    stage->needs.opencl.fixed_bytes += bytes;
     return TR_OK;
 }
 
@@ -189,6 +214,20 @@ static int64_t frame_before(const tr_sampler *sampler, double time, bool is_back
     return low;
 }
 
+// On a map projection, turns speeds over the ground into rates along the axes.
+static tr_status scale_to_map(tr_sampler *sampler, tr_arena *arena, tr_buffer **slice) {
+    const tr_layout *field = sampler->input->layout;
+    tr_context *context = &sampler->stage->context;
+    const void *speeds;
+    void *rates;
+    TR_TRY(tr_buffer_map(context, *slice, TR_READ, &speeds));
+    TR_TRY(tr_buffer_create(context, arena, tr_buffer_bytes(*slice), slice));
+    TR_TRY(tr_buffer_map(context, *slice, TR_WRITE, &rates));
+    tr_map_scale_apply(&field->grid, &field->columns[sampler->column], speeds, rates,
+                       context->threads);
+    return TR_OK;
+}
+
 // Makes `side` hold a frame, which it takes from the other side if that has it.
 static tr_status hold(tr_sampler *sampler, int side, int64_t frame, bool *fetched) {
     tr_stage *stage = sampler->stage;
@@ -201,7 +240,10 @@ static tr_status hold(tr_sampler *sampler, int side, int64_t frame, bool *fetche
         TR_TRY(tr_stage_fetch(stage, sampler->input, frame, &scratch, &batch));
         slice = batch->columns[sampler->column];
         *fetched = true;
+        if (sampler->input->layout->grid.map_scale)
+            TR_TRY(scale_to_map(sampler, &scratch, &slice));
     }
+    sampler->missing = (tr_missing_scan){0};
     tr_arena_clear(sampler->owners[side]);
     sampler->frames[side] = NO_FRAME;
     TR_TRY(tr_buffer_share(&stage->context, sampler->owners[side], slice));
@@ -239,6 +281,10 @@ double tr_sampler_blend(const tr_sampler *sampler, double time) {
 double tr_sampler_blend_rate(const tr_sampler *sampler) {
     const bool stands = sampler->is_frozen || sampler->frames[0] == sampler->frames[1];
     return stands ? 0 : 1 / interval_of(sampler);
+}
+
+bool tr_sampler_holds(const tr_sampler *sampler, tr_double3 position) {
+    return tr_field_holds(&sampler->grid, tr_to_grid_order(sampler->grid.across, position));
 }
 
 tr_status tr_sampler_map(const tr_sampler *sampler, tr_field_slices *slices) {

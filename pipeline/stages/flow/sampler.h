@@ -3,10 +3,11 @@
 // field's first step.
 //
 // On OpenCL, pass TR_VALUE(grid), TR_IN(tables), TR_IN(slices[0]) and TR_IN(slices[1]) to a kernel
-// that calls tr_field_sample. On the CPU, tr_sampler_map gives the same.
+// that calls tr_field_velocity. On the CPU, tr_sampler_map gives the same.
 #pragma once
 
 #include "host/schedule/stage.h"
+#include "kernels/flow/missing_scan.h"
 #include "kernels/flow/sample_math.h"
 #include "pipeline/config/value.h"
 
@@ -22,6 +23,7 @@ typedef struct {
     tr_buffer *slices[2]; // earlier and later
     int64_t frames[2];
     tr_arena *owners[2];
+    tr_missing_scan missing;
 } tr_sampler;
 
 // For `plan`: checks that the input is a velocity field.
@@ -57,6 +59,9 @@ tr_status tr_sampler_seek(tr_sampler *sampler, double time, bool *fetched);
 // The weight of the later slice at a time, and how fast it grows.
 double tr_sampler_blend(const tr_sampler *sampler, double time);
 double tr_sampler_blend_rate(const tr_sampler *sampler);
+
+// Whether a position in space is within the grid's bounds.
+bool tr_sampler_holds(const tr_sampler *sampler, tr_double3 position);
 
 tr_status tr_sampler_map(const tr_sampler *sampler, tr_field_slices *slices);
 

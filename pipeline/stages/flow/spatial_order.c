@@ -7,24 +7,22 @@ enum { BLOCK_BITS = 12, BLOCKS = 1 << BLOCK_BITS, FEWEST_STEPS = 4, CACHED_VALUE
 // Which of the domain's equal blocks a particle is in.
 static int block_of(const tr_move *move, int64_t row) {
     const int bits = BLOCK_BITS / move->grid.dimensions;
-    const double *position = move->particles.positions + row * move->interval.width;
+    const tr_double3 position = tr_particle_load(&move->interval, move->particles.positions, row);
     int block = 0;
     for (int axis = move->grid.dimensions - 1; axis >= 0; axis--) {
         const tr_axis *along = &move->grid.axes[axis];
-        const double part = (tr_axis_fold(along, position[axis]) - along->low) *
+        const double part = (tr_axis_fold(along, position.at[axis]) - along->low) *
                             ((1 << bits) / (along->high - along->low));
         block = block << bits | (part > 0 && part < 1 << bits ? (int)part : 0);
     }
     return block;
 }
 
-// Particles with clocks of their own take RK4 steps best in the order of their release.
+// The particles of a streak surface take RK4 steps best in the order of their release.
 static bool is_worth_sorting(const tr_move *move, double steps) {
-    int64_t values = move->grid.components;
-    for (int axis = 0; axis < move->grid.dimensions; axis++)
-        values *= move->grid.axes[axis].nodes;
     return steps >= FEWEST_STEPS && move->count >= BLOCKS && move->count <= UINT32_MAX &&
-           values > CACHED_VALUES && (move->is_adaptive || !move->particles.clocks);
+           tr_field_values(&move->grid) > CACHED_VALUES &&
+           (move->interval.method == TR_RK45 || !move->interval.releases_at_cuts);
 }
 
 // A counting sort, in which each thread has a share of the rows. It runs before every interval,

@@ -26,7 +26,7 @@ static tr_status plan(tr_stage *stage) {
     output->column_count = STATUS + 1;
     if (seeds->layout->most_rows != TR_UNKNOWN_ROWS)
         output->most_rows = tr_size_times(seeds->layout->most_rows, integrator->form.vertices);
-    stage->needs.opencl.fixed_bytes =
+    stage->needs.opencl.fixed_bytes +=
         tr_particle_set_row_bytes(integrator->form); // the smallest batch
     stage->needs.splits = true;
     return tr_integrator_plan_frames(integrator, 0, seeds);
@@ -84,7 +84,8 @@ static tr_status assemble(tr_integrator *integrator, tr_buffer *starts, bool are
         return TR_LAUNCH(home, program, "assemble", set->rows * rules.vertices, TR_VALUE(rules),
                          TR_VALUE(set->rows), TR_IN(starts), TR_IN(set->arrays[TR_PARTICLE_TRACKS]),
                          TR_IN(set->arrays[TR_PARTICLE_SPEEDS]),
-                         TR_IN(set->arrays[TR_PARTICLE_STATUS]), TR_OUT(to[0]), TR_OUT(to[1]),
+                         TR_IN(set->arrays[TR_PARTICLE_STATUS]),
+                         TR_IN(set->arrays[TR_PARTICLE_CLOCKS]), TR_OUT(to[0]), TR_OUT(to[1]),
                          TR_OUT(to[2]), TR_OUT(to[3]), TR_OUT(to[4]), TR_OUT(to[5]));
     }
     void *at[TR_COUNT(to)] = {NULL};
@@ -134,6 +135,7 @@ static const tr_port ports[] = {
 
 static const tr_parameter parameters[] = {
     TR_INTEGRATOR_PARAMETERS,
+    TR_INTEGRATOR_RANDOM_WALK,
     {TR_INTEGRATOR_KEY(every), TR_TAKES_INTEGER,
      "A line has a vertex at the start, after each `every` × `dt` and at the end.", .fallback = "1",
      .range = TR_AT_LEAST(1)},
@@ -146,7 +148,7 @@ const tr_op tr_trace_op = {
     .name = "trace",
     .summary = "Draws the path line, or the streamline, of each seed.",
     .output = "lines with `position`, `time`, `speed`, `seed` and `status`, a seed at a time.",
-    .details = "The line of a particle that stops ends at the last vertex that it reached, which "
+    .details = "The line of a particle that stops ends where and when it does, in a vertex that "
                "carries its `status`. See [flow.md](flow.md).",
     .ports = ports,
     .parameters = parameters,

@@ -35,7 +35,7 @@ tr_status tr_wind_plan(tr_stage *stage, tr_wind *wind) {
 static void check_overlap(tr_stage *stage, const tr_model *model, const tr_sampler *sampler) {
     for (const double *p = model->positions; p < model->positions + 3 * model->particle_count;
          p += 3)
-        if (tr_field_holds(&sampler->grid, (tr_double3){{p[0], p[1], p[2]}}))
+        if (tr_sampler_holds(sampler, tr_double3_from(p)))
             return;
     tr_say(stage->warnings, "the mesh starts outside '%s', where the air is still",
            sampler->input->name);

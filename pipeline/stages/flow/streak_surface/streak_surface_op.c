@@ -133,7 +133,7 @@ static tr_status plan(tr_stage *stage) {
     bool is_exact;
     TR_TRY(tr_integrator_plan(stage));
     TR_TRY(plan_seeds(stage, &seeds, &is_exact, &lead));
-    integrator->form.has_clocks = true;
+    integrator->rules.releases_at_cuts = true;
 
     const double release = isnan(settings->release) ? integrator->rules.dt : settings->release;
     TR_TRY(tr_integrator_plan_cuts(integrator, release, "release"));
@@ -155,10 +155,11 @@ static tr_status plan(tr_stage *stage) {
         stage->output.most_rows = seeds * slots;
     TR_TRY(tr_integrator_plan_frames(integrator, settings->integrator.every, lead));
     const int64_t particle_bytes = seeds * slots * tr_particle_set_row_bytes(integrator->form);
-    stage->needs.cpu.fixed_bytes =
+    stage->needs.cpu.fixed_bytes +=
         particle_bytes + tr_column_buffer_bytes(&stage->output, seeds, slots, false);
-    stage->needs.opencl = (tr_footprint){
-        .fixed_bytes = particle_bytes + tr_column_buffer_bytes(&stage->output, seeds, slots, true)};
+    stage->needs.opencl =
+        (tr_footprint){.fixed_bytes = stage->needs.opencl.fixed_bytes + particle_bytes +
+                                      tr_column_buffer_bytes(&stage->output, seeds, slots, true)};
     return TR_OK;
 }
 
