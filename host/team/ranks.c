@@ -177,6 +177,10 @@ static int share_cores(MPI_Comm machine) {
     return TR_MAX((int)(fraction * tr_machine_cores() + 1e-6), 1);
 }
 
+static tr_status not_joined(tr_error *error) {
+    return TR_FAIL(error, TR_INVALID, "the launcher started several tasks, but MPI does not join them; with srun, add --mpi=pmix, or give tailrace --no-mpi for each task to run on its own");
+}
+
 static void leave(void *object) {
     (void)object;
     MPI_Finalize();
@@ -187,6 +191,10 @@ tr_status tr_team_of_ranks(tr_arena *arena, tr_team **team, tr_error *error) {
     *team = NULL;
     if (!was_launched())
         return TR_OK;
+#ifdef OPEN_MPI // which would abort
+    if (!getenv("OMPI_COMM_WORLD_SIZE") && !getenv("PMIX_RANK") && !getenv("PMI_RANK"))
+        return not_joined(error);
+#endif
     rank_team *ranks;
     int provided;
     MPI_Comm machine;
@@ -205,9 +213,7 @@ tr_status tr_team_of_ranks(tr_arena *arena, tr_team **team, tr_error *error) {
 
     // A rank that fails here exits without finalising, and the launcher ends the others.
     if (joined->members == 1)
-        return TR_FAIL(error, TR_INVALID,
-                       "the launcher started several tasks, but MPI does not join them; with srun, "
-                       "add --mpi=pmix, or give tailrace --no-mpi for each task to run on its own");
+        return not_joined(error);
     TR_TRY(TR_ALLOCATE(arena, ranks->sent, joined->members, error));
     TR_TRY(TR_ALLOCATE(arena, ranks->received, joined->members, error));
     TR_TRY(TR_ALLOCATE(arena, ranks->owed, joined->members, error));
