@@ -7,8 +7,10 @@
 
 enum {
     WIDEST_DIGIT = 11,
+    WIDEST_DIGIT_IN_CACHE = 12,
     ORDINAL_BITS = 15, // of a record's place in a bucket that is sorted in the cache
     MOST_IN_CACHE = 1 << ORDINAL_BITS,
+    WORDS_IN_A_LINE = 8,
     MOST_FOR_INSERTION = 12,
     LEAST_FOR_THREADS = 1 << 16,
 };
@@ -18,6 +20,7 @@ typedef int64_t histogram[1 << WIDEST_DIGIT];
 // What each thread works in.
 typedef struct {
     uint64_t items[2][MOST_IN_CACHE];
+    uint16_t counts[2][1 << WIDEST_DIGIT_IN_CACHE];
     histogram places;
     uint64_t least[TR_MOST_KEY_WORDS], most[TR_MOST_KEY_WORDS];
 } workspace;
@@ -37,12 +40,16 @@ typedef struct {
     bool is_whole;
 } packing;
 
+// Records of up to four words, which are the common ones, take two moves and no loop.
 static inline void copy_record(uint64_t *to, const uint64_t *from, int words) {
-    int i = 0;
-    for (; i + 1 < words; i += 2)
-        memcpy(to + i, from + i, 2 * sizeof *to);
-    if (i < words)
-        to[i] = from[i];
+    if (words < 2) {
+        *to = *from;
+        return;
+    }
+    memcpy(to, from, 2 * sizeof *to);
+    memcpy(to + words - 2, from + words - 2, 2 * sizeof *to);
+    if (words > 4)
+        memcpy(to + 2, from + 2, (size_t)(words - 4) * sizeof *to);
 }
 
 static void find_range(const tr_record_form *form, const uint64_t *records, int64_t count,
@@ -50,6 +57,7 @@ static void find_range(const tr_record_form *form, const uint64_t *records, int6
     for (int word = 0; word < form->key_words; word++) {
         uint64_t least = UINT64_MAX, most = 0;
         for (int64_t i = 0; i < count; i++) {
+            __builtin_prefetch(records + i * form->words + 32 * WORDS_IN_A_LINE);
             least = TR_MIN(least, records[i * form->words + word]);
             most = TR_MAX(most, records[i * form->words + word]);
         }
@@ -96,31 +104,43 @@ static void sum_counts(workspace *spaces, int threads, int digits) {
     }
 }
 
-// Sorts packed keys with their ordinals, least digit first, and then moves each record once.
-static void sort_in_cache(const tr_record_form *form, const packing *pack, bucket all,
-                          workspace *own) {
-    uint64_t *items = own->items[0], *sorted = own->items[1];
-    const int words = form->words,
-              widest = TR_MIN(tr_bit_length((uint64_t)all.count), WIDEST_DIGIT);
-    for (int64_t i = 0; i < all.count; i++)
-        items[i] = packed_key(pack, all.here + i * words) << ORDINAL_BITS | (uint64_t)i;
-    for (int left = pack->bits, shift = ORDINAL_BITS; left > 0;) {
-        const int width = (int)tr_divide_up(left, tr_divide_up(left, widest));
-        const uint64_t mask = ((uint64_t)1 << width) - 1;
-        memset(own->places, 0, sizeof *own->places << width);
-        for (int64_t i = 0; i < all.count; i++)
-            own->places[items[i] >> shift & mask]++;
-        sum_counts(own, 1, 1 << width);
-        for (int64_t i = 0; i < all.count; i++)
-            sorted[own->places[items[i] >> shift & mask]++] = items[i];
-        uint64_t *const spare = items;
-        items = sorted;
-        sorted = spare;
-        left -= width;
-        shift += width;
+// Sorts packed keys with their ordinals, least digit first, and then moves each record once. Each
+// pass counts the digits for the next.
+static void sort_in_cache(const tr_record_form *form, packing pack, bucket all, workspace *own) {
+    const int words = form->words;
+    const int passes = (int)tr_divide_up(
+        pack.bits, TR_MIN(tr_bit_length((uint64_t)all.count), WIDEST_DIGIT_IN_CACHE));
+    const int width = (int)tr_divide_up(pack.bits, passes);
+    const uint64_t mask = ((uint64_t)1 << width) - 1;
+    memset(own->counts[0], 0, sizeof(uint16_t) << width);
+    for (int64_t i = 0; i < all.count; i++) {
+        const uint64_t key = packed_key(&pack, all.here + i * words);
+        own->items[0][i] = key << ORDINAL_BITS | (uint64_t)i;
+        own->counts[0][key & mask]++;
     }
+    for (int pass = 0; pass < passes; pass++) {
+        const uint64_t *restrict items = own->items[pass % 2];
+        uint64_t *restrict sorted = own->items[1 - pass % 2];
+        uint16_t *restrict places = own->counts[pass % 2], *restrict next =
+                                                               own->counts[1 - pass % 2];
+        const int shift = ORDINAL_BITS + pass * width;
+        for (int digit = 0, place = 0; digit < 1 << width; digit++) {
+            const int count = places[digit];
+            places[digit] = (uint16_t)place;
+            next[digit] = 0;
+            place += count;
+        }
+        for (int64_t i = 0; i < all.count && pass + 1 < passes; i++) {
+            const uint64_t digits = items[i] >> shift;
+            sorted[places[digits & mask]++] = items[i];
+            next[digits >> width & mask]++;
+        }
+        for (int64_t i = 0; i < all.count && pass + 1 == passes; i++)
+            sorted[places[items[i] >> shift & mask]++] = items[i];
+    }
+    const uint64_t *order = own->items[passes % 2];
     for (int64_t i = 0; i < all.count; i++)
-        copy_record(all.there + i * words, all.here + (int64_t)(items[i] % MOST_IN_CACHE) * words,
+        copy_record(all.there + i * words, all.here + (int64_t)(order[i] % MOST_IN_CACHE) * words,
                     words);
 }
 
@@ -144,12 +164,12 @@ static int64_t share_start(bucket all, int share, int shares) {
 // ends.
 static void scatter(const tr_record_form *form, const packing *given, bucket all, int width,
                     workspace *spaces, int threads) {
-    const packing pack = *given;
-    const int shift = pack.bits - width, words = form->words;
+    const int shift = given->bits - width, words = form->words;
 #pragma omp parallel for num_threads(threads) if (threads > 1)
     for (int share = 0; share < threads; share++) {
+        const packing pack = *given;
         const int64_t end = share_start(all, share + 1, threads);
-        int64_t *counts = spaces[share].places;
+        int64_t *restrict counts = spaces[share].places;
         memset(counts, 0, sizeof *counts << width);
         for (int64_t i = share_start(all, share, threads); i < end; i++)
             counts[packed_key(&pack, all.here + i * words) >> shift]++;
@@ -157,12 +177,16 @@ static void scatter(const tr_record_form *form, const packing *given, bucket all
     sum_counts(spaces, threads, 1 << width);
 #pragma omp parallel for num_threads(threads) if (threads > 1)
     for (int share = 0; share < threads; share++) {
-        const int64_t end = share_start(all, share + 1, threads);
-        int64_t *places = spaces[share].places;
-        for (int64_t i = share_start(all, share, threads); i < end; i++) {
-            const uint64_t *record = all.here + i * words;
-            copy_record(all.there + places[packed_key(&pack, record) >> shift]++ * words, record,
-                        words);
+        const packing pack = *given;
+        const uint64_t *const end = all.here + share_start(all, share + 1, threads) * words;
+        uint64_t *const there = all.there;
+        int64_t *restrict places = spaces[share].places;
+        for (const uint64_t *record = all.here + share_start(all, share, threads) * words;
+             record < end; record += words) {
+            uint64_t *to = there + places[packed_key(&pack, record) >> shift]++ * words;
+            __builtin_prefetch(to + 2 * WORDS_IN_A_LINE, 1,
+                               2); // too many streams for the processor to follow
+            copy_record(to, record, words);
         }
     }
 }
@@ -189,13 +213,13 @@ static void sort(const tr_record_form *form, bucket all, workspace *spaces, int 
             memcpy(all.there, all.here, bytes);
         return;
     }
-    const bool fits_cache =
-        all.count <= MOST_IN_CACHE && pack.is_whole && pack.bits <= 64 - ORDINAL_BITS;
+    const bool fits_cache = all.count <= MOST_IN_CACHE && pack.is_whole &&
+                            pack.bits <= 64 - ORDINAL_BITS - WIDEST_DIGIT_IN_CACHE;
     if (fits_cache || all.count <= MOST_FOR_INSERTION) {
         if (all.count <= MOST_FOR_INSERTION)
             sort_by_insertion(form, all);
         else
-            sort_in_cache(form, &pack, all, spaces);
+            sort_in_cache(form, pack, all, spaces);
         if (!all.ends_there)
             memcpy(all.here, all.there, bytes);
         return;

@@ -178,7 +178,9 @@ static int share_cores(MPI_Comm machine) {
 }
 
 static tr_status not_joined(tr_error *error) {
-    return TR_FAIL(error, TR_INVALID, "the launcher started several tasks, but MPI does not join them; with srun, add --mpi=pmix, or give tailrace --no-mpi for each task to run on its own");
+    return TR_FAIL(error, TR_INVALID,
+                   "the launcher started several tasks, but MPI does not join them; with srun, add "
+                   "--mpi=pmix, or give tailrace --no-mpi for each task to run on its own");
 }
 
 static void leave(void *object) {

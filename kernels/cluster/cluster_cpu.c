@@ -166,7 +166,7 @@ static int64_t key_share(share *mine, int64_t first, int64_t end) {
             }
             tr_keyed_row *row = (tr_keyed_row *)next;
             *row = (tr_keyed_row){
-                keys[i], {block.offset[0][i], block.offset[1][i], block.offset[2][i]}, 0};
+                keys[i], {block.offset[0][i], block.offset[1][i], block.offset[2][i]}, 1};
             for (int k = 0; k < job->summand_count; k++) {
                 row->values[k] = tr_summand_load(job->summands[k], job->columns[k], first + i);
                 mine->rejected[TR_BAD_WEIGHT] += tr_is_bad_weight(job->summands[k], row->values[k]);

@@ -42,8 +42,8 @@ static inline bool tr_key_box_holds(const tr_key_box *box, double x, double y, d
 
 typedef struct {
     uint64_t key;
-    int32_t offsets[3], padding;
-    double values[]; // one for each summand
+    int32_t offsets[3], count; // 1
+    double values[];           // one for each summand
 } tr_keyed_row;
 
 static inline int tr_keyed_row_words(int summands) {
@@ -124,9 +124,19 @@ typedef struct {
 } tr_shard_kernels;
 
 typedef struct {
+    double *positions;
+    int64_t *counts, *indices;
+} tr_cell_columns;
+
+typedef struct {
     // Makes a cell of each run of keyed rows that share a key, and returns how many.
     int64_t (*reduce)(const tr_key_box *box, const uint64_t *rows, int64_t count, int summands,
                       tr_cell *cells, int threads);
+
+    // The output for the commonest cells: 3-D, unprojected, with no sums and no carries. Returns
+    // the largest count.
+    int64_t (*describe)(const tr_voxel_grid *voxels, const tr_cell *cells, int64_t count,
+                        tr_cell_columns to);
 } tr_row_kernels;
 
 TR_SIMD_DECLARE(tr_cluster_kernels);

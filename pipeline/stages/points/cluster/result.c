@@ -1,5 +1,7 @@
 #include "pipeline/stages/points/cluster/result.h"
 
+enum { FILLED_AT_ONCE = 128 };
+
 static tr_status add_summands(tr_stage *stage, int column, tr_summand flags) {
     tr_cluster *cluster = stage->state;
     const tr_column *summed = &cluster->input->columns[column];
@@ -160,32 +162,72 @@ static void fill_means(const tr_stage *stage, const tr_cell *cell, int64_t row,
         normalise(stage, row, columns);
 }
 
-tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
-                          const tr_cell_list *cells, int64_t first, int64_t count) {
+// Each of these two returns the largest count.
+static int64_t fill_any(const tr_stage *stage, void *const columns[TR_MOST_COLUMNS], int64_t row,
+                        const tr_cell_list *cells, int64_t first, int64_t end) {
     const tr_cluster_settings *settings = stage->settings;
-    tr_cluster *cluster = stage->state;
+    const tr_cluster *cluster = stage->state;
     const int axes = cluster->axes,
               dimensions = settings->keep == TR_KEEP_NEAREST ? 0 : cluster->voxels.dimensions;
+    int64_t fullest = 0;
+    for (; first < end; first++, row++) {
+        const tr_cell *cell = TR_CELL_AT(cells, first);
+        ((int64_t *)columns[TR_CLUSTER_COUNT])[row] = cell->tally.count;
+        fullest = TR_MAX(fullest, cell->tally.count);
+        for (int axis = 0; axis < axes; axis++)
+            ((int64_t *)columns[TR_CLUSTER_CELL])[row * axes + axis] =
+                cell->index[axis] + cluster->cell_shift[axis];
+        for (int axis = 0; axis < dimensions; axis++)
+            ((double *)columns[TR_POSITION])[row * dimensions + axis] =
+                centroid_of(cluster, cell, axis);
+        if (cluster->summand_count > 0)
+            fill_means(stage, cell, row, columns);
+    }
+    return fullest;
+}
+
+static int64_t fill_plain(const tr_stage *stage, void *const columns[TR_MOST_COLUMNS], int64_t row,
+                          const tr_cell_list *cells, int64_t first, int64_t end) {
+    const tr_cluster *cluster = stage->state;
+    const tr_cell_columns to = {(double *)columns[TR_POSITION] + 3 * row,
+                                (int64_t *)columns[TR_CLUSTER_COUNT] + row,
+                                (int64_t *)columns[TR_CLUSTER_CELL] + 3 * row};
+    tr_cell gathered[FILLED_AT_ONCE];
+    for (int64_t i = first; !cells->array && i < end; i++)
+        gathered[i - first] = *TR_CELL_AT(cells, i);
+    const int64_t fullest =
+        TR_SIMD_PICK(tr_row_kernels, stage->context.simd)
+            ->describe(&cluster->voxels,
+                       cells->array ? (const tr_cell *)cells->array + first : gathered, end - first,
+                       to);
+    return fullest < TR_ROWS_BETWEEN_CARRIES ? fullest
+                                             : fill_any(stage, columns, row, cells, first, end);
+}
+
+static bool is_plain(const tr_stage *stage) {
+    const tr_cluster_settings *settings = stage->settings;
+    const tr_cluster *cluster = stage->state;
+    bool is = settings->keep != TR_KEEP_NEAREST && cluster->summand_count == 0 &&
+              cluster->voxels.dimensions == 3 && !cluster->voxels.is_projected;
+    for (int axis = 0; axis < 3; axis++)
+        is &= cluster->cell_shift[axis] == 0 && isnan(cluster->constant[axis]);
+    return is;
+}
+
+tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
+                          const tr_cell_list *cells, int64_t first, int64_t count) {
+    tr_cluster *cluster = stage->state;
+    __typeof__(fill_any) *const fill = is_plain(stage) ? fill_plain : fill_any;
     void *columns[TR_MOST_COLUMNS];
     int64_t fullest = cluster->fullest;
     for (int i = 0; i <= TR_CLUSTER_CELL || i < stage->output.column_count; i++)
         TR_TRY(tr_buffer_map(&stage->context, batch->columns[i],
                              first_row > 0 ? TR_READ_WRITE : TR_WRITE, &columns[i]));
-    int64_t *restrict counts = columns[TR_CLUSTER_COUNT], *restrict indices =
-                                                              columns[TR_CLUSTER_CELL];
-    double *restrict positions = columns[TR_POSITION];
 #pragma omp parallel for num_threads(cells->threads) reduction(max : fullest)
-    for (int64_t i = 0; i < count; i++) {
-        const tr_cell *cell = TR_CELL_AT(cells, first + i);
-        const int64_t row = first_row + i;
-        counts[row] = cell->tally.count;
-        fullest = TR_MAX(fullest, cell->tally.count);
-        for (int axis = 0; axis < axes; axis++)
-            indices[row * axes + axis] = cell->index[axis] + cluster->cell_shift[axis];
-        for (int axis = 0; axis < dimensions; axis++)
-            positions[row * dimensions + axis] = centroid_of(cluster, cell, axis);
-        if (cluster->summand_count > 0)
-            fill_means(stage, cell, row, columns);
+    for (int64_t done = 0; done < count; done += FILLED_AT_ONCE) {
+        const int64_t here = fill(stage, columns, first_row + done, cells, first + done,
+                                  first + TR_MIN(done + FILLED_AT_ONCE, count));
+        fullest = TR_MAX(fullest, here);
     }
     cluster->fullest = fullest;
     return TR_OK;
