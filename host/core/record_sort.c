@@ -108,8 +108,10 @@ static void sum_counts(workspace *spaces, int threads, int digits) {
 // pass counts the digits for the next.
 static void sort_in_cache(const tr_record_form *form, packing pack, bucket all, workspace *own) {
     const int words = form->words;
-    const int passes = (int)tr_divide_up(
-        pack.bits, TR_MIN(tr_bit_length((uint64_t)all.count), WIDEST_DIGIT_IN_CACHE));
+    const int widest = TR_MIN(tr_bit_length((uint64_t)all.count / 2) + 1, WIDEST_DIGIT_IN_CACHE);
+    int passes = 1;
+    while (passes * widest < pack.bits)
+        passes++;
     const int width = (int)tr_divide_up(pack.bits, passes);
     const uint64_t mask = ((uint64_t)1 << width) - 1;
     memset(own->counts[0], 0, sizeof(uint16_t) << width);
