@@ -108,3 +108,10 @@ TR_MATH void tr_particle_collide(TR_GLOBAL tr_particle *particle, const TR_GLOBA
         move = tr_collider_project(colliders[i], particle->anchor, move, motion->reach);
     particle->offset = move;
 }
+
+TR_MATH void tr_particle_start_substep(TR_GLOBAL tr_particle *particle,
+                                       const TR_GLOBAL tr_motion *motion, tr_substep substep,
+                                       const TR_GLOBAL tr_collider *colliders, int count) {
+    particle->offset = tr_particle_predict(*particle, *motion, substep);
+    particle->clearance = tr_clearance_at(particle->anchor, motion->reach, colliders, count);
+}

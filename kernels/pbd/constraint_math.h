@@ -4,7 +4,9 @@
 
 #include "kernels/common/float3_math.h"
 
-typedef enum { TR_STRETCH, TR_BEND, TR_VOLUME, TR_CONSTRAINT_KINDS } tr_constraint_kind;
+// The kinds before TR_ELASTIC (see elastic_math.h) are each one equation, C = 0.
+typedef enum { TR_STRETCH, TR_BEND, TR_VOLUME, TR_ELASTIC } tr_constraint_kind;
+enum { TR_SCALAR_KINDS = TR_ELASTIC };
 
 #define TR_PI_SINGLE 3.14159265f
 

@@ -1,16 +1,16 @@
-// Contacts between vertices and faces. A contact keeps the normal that it had at the start of the
-// substep, so it knows which side the vertex belongs on however far it has gone through.
+// Contacts of a vertex with a face, and of an edge with an edge. A contact keeps the normal that it
+// had at the start of the substep, so it knows which side is right however far they have crossed.
 //
 // Contacts change too often to colour, so they are solved all at once (Jacobi), each held back by
 // the load on its particles (mass splitting: Tonge, Benevolenski and Voroshilov, 2012). Their
 // corrections are added as integers, which makes the sum the same in any order.
 #pragma once
 
-#include "kernels/pbd/particle_math.h"
+#include "kernels/collision/face_tree_math.h"
 
 enum {
-    TR_CONTACTS = 3,               // that a vertex keeps: the nearest, in different directions
-    TR_LOAD_UNITS = 1 << 8,        // in the load that a contact puts on its vertex
+    TR_CONTACTS = 3,        // that a vertex or an edge keeps: the nearest, in different directions
+    TR_LOAD_UNITS = 1 << 8, // in the load that a contact puts on its vertex
     TR_CORRECTION_UNITS = 1 << 21, // in a thickness, which leaves room for 1024 of them
 };
 
@@ -18,14 +18,18 @@ typedef struct {
     float thickness, friction;
 } tr_contact_material;
 
+// For a vertex, the `corners` are the face's, and `barycentric` gives its nearest point. For an
+// edge, the vertex is its first end; its second is the first corner, with its share negated, and
+// the other edge's ends follow.
 typedef struct {
     uint32_t corners[3];
-    float barycentric[3]; // of the corners in the face's nearest point
-    tr_float3 normal;     // from there to the vertex
-    float gap;            // how much nearer they may come
+    float barycentric[3];
+    tr_float3 normal; // towards the vertex
+    float gap;        // how much nearer they may come
 } tr_contact;
 
-// Contact k of particle i is items[k * count + i].
+// There is a list for each particle, and then for each edge. Contact k of list i is
+// items[k * count + i].
 typedef struct {
     int64_t count;
     TR_GLOBAL tr_contact *items;
@@ -46,10 +50,9 @@ typedef struct __attribute__((aligned(16))) {
 #define TR_ADD_CORRECTION(total, amount) __builtin_add_overflow(*(total), amount, total)
 #endif
 
-TR_MATH tr_float3 tr_barycentric_point(tr_float3 a, tr_float3 b, tr_float3 c,
-                                       tr_float3 barycentric) {
-    return tr_float3_step(tr_float3_step(tr_float3_times(a, barycentric.x), b, barycentric.y), c,
-                          barycentric.z);
+// Of the vertex in the point that touches.
+TR_MATH float tr_contact_own_share(float first_share) {
+    return 1 + tr_real_min(first_share, 0);
 }
 
 TR_MATH int32_t tr_round_to_int32(float x) {
@@ -70,19 +73,22 @@ TR_MATH void tr_contact_project(tr_contact contact, int64_t i, tr_contact_materi
     const uint32_t c = contact.corners[2];
     const tr_float3 barycentric = {contact.barycentric[0], contact.barycentric[1],
                                    contact.barycentric[2]};
-    const tr_float3 move = tr_float3_minus(
-        particles[i].offset, tr_barycentric_point(particles[a].offset, particles[b].offset,
-                                                  particles[c].offset, barycentric));
+    const float share = tr_contact_own_share(barycentric.x);
+    const tr_float3 move =
+        tr_float3_minus(tr_float3_times(particles[i].offset, share),
+                        tr_barycentric_point(particles[a].offset, particles[b].offset,
+                                             particles[c].offset, barycentric));
     const float depth = -contact.gap - tr_float3_dot(contact.normal, move);
     if (!(depth > 0))
         return;
-    const float own = particles[i].weight;
+    const float own = particles[i].weight * share;
     const tr_float3 theirs = {particles[a].weight * barycentric.x,
                               particles[b].weight * barycentric.y,
                               particles[c].weight * barycentric.z};
     const float inverse_mass =
         own * (float)loads[i] +
-        tr_float3_dot(theirs, (tr_float3){(float)loads[a], (float)loads[b], (float)loads[c]});
+        tr_float3_dot((tr_float3){tr_real_abs(theirs.x), theirs.y, theirs.z},
+                      (tr_float3){(float)loads[a], (float)loads[b], (float)loads[c]});
     const tr_float3 units =
         tr_float3_times(tr_contact_correction(contact.normal, depth, move, material.friction),
                         (float)TR_CORRECTION_UNITS / material.thickness);

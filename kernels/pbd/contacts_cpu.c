@@ -5,37 +5,16 @@
 #include "kernels/common/simd.h"
 
 enum {
-    GROUP = 32,  // particles in a row are neighbours, and share one walk of the tree
+    GROUP = 32,  // particles or edges in a row are neighbours, and share one walk of the tree
     SHARE = 256, // particles for a thread to take at a time
 };
 
-static void find_centers(const tr_particle_view *view, const tr_contact_view *contacts,
-                         tr_float3 *centers) {
-#pragma omp parallel for num_threads(view->threads)
-    for (int64_t i = 0; i < contacts->face_count; i++)
-        centers[i] = tr_face_center(contacts->faces[i], view->particles);
-}
-
-static void fill_leaves(const tr_contact_view *contacts, const tr_tree_view *tree) {
-    const uint32_t count = tree->space.count;
-    for (uint32_t slot = 0; slot < tr_leaves_for(count) * TR_LEAF; slot++)
-        tr_leaf_set_face(&contacts->face_leaves[slot / TR_LEAF], (int)(slot % TR_LEAF),
-                         contacts->faces[tree->rows[slot < count ? slot : count - 1]],
-                         contacts->rest_vertices);
-}
-
-static void refit_leaves(const tr_particle_view *view, const tr_contact_view *contacts,
-                         const tr_tree_view *tree, tr_bounds *boxes) {
-#pragma omp parallel for num_threads(view->threads)
-    for (uint32_t leaf = 0; leaf < tr_leaves_for(tree->space.count); leaf++)
-        boxes[tr_node_index(leaf, 1)] =
-            tr_refit_leaf(&contacts->face_leaves[leaf], view->particles);
-}
+static const unsigned bits[TR_LEAF] = {1, 2, 4, 8, 16, 32, 64, 128};
 
 // The first two loops each become straight vector code, unless they are unrolled first.
-TR_INLINE int test_leaf(tr_contact_lists lists, int64_t i, int found, const tr_vertex_query *query,
-                        const tr_face_leaf *leaf) {
-    static const unsigned bits[TR_LEAF] = {1, 2, 4, 8, 16, 32, 64, 128};
+TR_INLINE int test_leaf(const tr_contact_scene *scene, uint32_t i, int found,
+                        const tr_vertex_query *query, const tr_face_leaf *leaf) {
+
     unsigned met = 0, reached = 0;
 #pragma GCC unroll 1
     for (int lane = 0; lane < TR_LEAF; lane++)
@@ -47,7 +26,7 @@ TR_INLINE int test_leaf(tr_contact_lists lists, int64_t i, int found, const tr_v
     float distances[TR_LEAF];
 #pragma GCC unroll 1
     for (int lane = 0; lane < TR_LEAF; lane++) {
-        const tr_closest_point closest = tr_query_closest_point(*query, leaf, lane);
+        const tr_closest_point closest = tr_face_closest_point(leaf, lane, query->anchor);
         tr_lane_set(&barycentric, lane, closest.barycentric);
         tr_lane_set(&toward, lane, closest.toward);
         distances[lane] = closest.distance;
@@ -57,8 +36,19 @@ TR_INLINE int test_leaf(tr_contact_lists lists, int64_t i, int found, const tr_v
         const int lane = __builtin_ctz(met);
         const tr_closest_point closest = {tr_lane_get(&barycentric, lane),
                                           tr_lane_get(&toward, lane), distances[lane]};
-        found = tr_contacts_insert(lists, i, found, *query, closest, leaf, lane);
+        found = tr_add_vertex_contact(scene, i, found, query->range, closest, leaf, lane);
     }
+    return found;
+}
+
+TR_INLINE int test_leaf_for_edge(const tr_contact_scene *scene, int64_t list, int found,
+                                 const tr_edge_query *query, const tr_face_leaf *leaf) {
+    unsigned met = 0;
+#pragma GCC unroll 1
+    for (int lane = 0; lane < TR_LEAF; lane++)
+        met |= bits[lane] & -(unsigned)tr_edge_query_overlaps(*query, leaf, lane);
+    for (; met; met &= met - 1)
+        found = tr_add_edge_contacts(scene, list, found, *query, leaf, __builtin_ctz(met));
     return found;
 }
 
@@ -67,87 +57,116 @@ typedef struct {
     float low[3][GROUP], high[3][GROUP];
 } group_paths;
 
-TR_INLINE unsigned paths_meeting(const group_paths *paths, const tr_bounds *box) {
+TR_INLINE unsigned paths_meeting(const group_paths *paths, tr_aabb box) {
+    const float low[3] = {box.low.x, box.low.y, box.low.z},
+                high[3] = {box.high.x, box.high.y, box.high.z};
     unsigned met = 0;
 #pragma GCC unroll 1
     for (int m = 0; m < GROUP; m++) {
         unsigned meets = 1;
         for (int axis = 0; axis < 3; axis++)
-            meets &= (paths->low[axis][m] <= (float)box->high[axis]) &
-                     (paths->high[axis][m] >= (float)box->low[axis]);
+            meets &= (paths->low[axis][m] <= high[axis]) & (paths->high[axis][m] >= low[axis]);
         met |= meets << m;
     }
     return met;
 }
 
-static void find_for_group(const tr_particle_view *view, const tr_contact_view *contacts,
-                           const tr_tree_view *tree, float growth, int64_t first, int count) {
-    tr_vertex_query queries[GROUP];
+TR_INLINE void set_path(group_paths *paths, int m, tr_aabb path) {
+    paths->low[0][m] = path.low.x, paths->low[1][m] = path.low.y, paths->low[2][m] = path.low.z;
+    paths->high[0][m] = path.high.x, paths->high[1][m] = path.high.y,
+    paths->high[2][m] = path.high.z;
+}
+
+// Moves on to a leaf that some of the `live` paths meet, and returns those; or 0 at the end.
+TR_INLINE unsigned seek_for_group(tr_walk *walk, tr_face_tree_view tree, const group_paths *paths,
+                                  unsigned live) {
+    while (walk->leaf < walk->end) {
+        const unsigned met =
+            live & paths_meeting(paths, tree.boxes[tr_node_index(walk->leaf, walk->size)]);
+        if (!met)
+            tr_walk_skip(walk);
+        else if (walk->size > 1)
+            walk->size /= 2;
+        else
+            return met;
+    }
+    return 0;
+}
+
+// For the lists from `first` on, up to a group of them or `end`.
+TR_INLINE void find_for_group(const tr_contact_scene *scene, bool are_edges, int64_t first,
+                              int64_t end) {
+    const int count = end - first < GROUP ? (int)(end - first) : GROUP;
+    tr_vertex_query vertices[GROUP];
+    tr_edge_query edges[GROUP];
     group_paths paths = {0};
     int found[GROUP] = {0};
-    unsigned live = 0;
+    unsigned live[2] = {0};
     for (int m = 0; m < count; m++) {
-        queries[m] = tr_query_of(view->particles[first + m], contacts->rest_vertices[first + m],
-                                 contacts->material);
-        const tr_bounds path = tr_aabb_bounds(queries[m].path);
-        for (int axis = 0; axis < 3; axis++) {
-            paths.low[axis][m] = (float)path.low[axis];
-            paths.high[axis][m] = (float)path.high[axis];
-        }
-        live |= (unsigned)tr_query_is_live(queries[m]) << m;
+        const uint32_t vertex = tr_list_vertex(scene->edges, scene->search.particles, first + m);
+        if (are_edges)
+            edges[m] = tr_edge_query_of(scene, first + m);
+        else
+            vertices[m] = tr_query_of(scene, vertex);
+        set_path(&paths, m, are_edges ? edges[m].path : vertices[m].path);
+        const bool is_live =
+            are_edges ? tr_edge_query_is_live(edges[m]) : tr_query_is_live(vertices[m]);
+        for (int which = TR_MESH_TREE; which <= TR_OBSTACLE_TREE; which++)
+            live[which] |= (unsigned)(is_live && tr_looks_in_tree(scene->search, vertex, which))
+                           << m;
     }
-    for (tr_walk walk = tr_walk_all(tree); walk.leaf < walk.end;) {
-        unsigned met =
-            live & paths_meeting(&paths, &tree->boxes[tr_node_index(walk.leaf, walk.size)]);
-        if (met && walk.size > 1) {
-            walk.size /= 2;
-            continue;
+    for (int which = TR_MESH_TREE; which <= TR_OBSTACLE_TREE; which++) {
+        const tr_face_tree_view tree = tr_scene_tree(scene, which);
+        tr_walk walk = tr_walk_over(0, tree.leaf_count);
+        for (unsigned met; (met = seek_for_group(&walk, tree, &paths, live[which]));
+             tr_walk_skip(&walk)) {
+            for (const tr_face_leaf *leaf = &tree.leaves[walk.leaf]; met; met &= met - 1) {
+                const int m = __builtin_ctz(met);
+                found[m] =
+                    are_edges
+                        ? test_leaf_for_edge(scene, first + m, found[m], &edges[m], leaf)
+                        : test_leaf(scene, (uint32_t)(first + m), found[m], &vertices[m], leaf);
+            }
         }
-        for (; met; met &= met - 1) {
-            const int m = __builtin_ctz(met);
-            found[m] = test_leaf(contacts->lists, first + m, found[m], &queries[m],
-                                 &contacts->face_leaves[walk.leaf]);
-        }
-        tr_walk_skip(&walk);
     }
     for (int m = 0; m < count; m++)
-        tr_contacts_finish(contacts->lists, first + m, found[m], contacts->material, growth,
-                           &contacts->margins[first + m]);
+        tr_contacts_finish(scene, first + m,
+                           tr_list_vertex(scene->edges, scene->search.particles, first + m),
+                           found[m]);
 }
 
-static void find_contacts(const tr_particle_view *view, const tr_contact_view *contacts,
-                          const tr_tree_view *tree, float growth) {
-#pragma omp parallel for num_threads(view->threads) schedule(dynamic, SHARE / GROUP)
-    for (int64_t first = 0; first < view->count; first += GROUP)
-        find_for_group(view, contacts, tree, growth, first,
-                       view->count - first < GROUP ? (int)(view->count - first) : GROUP);
-}
-
-static float find_top_square(const tr_particle_view *view) {
-    float top = 0;
-#pragma omp parallel for num_threads(view->threads) reduction(max : top)
-    for (int64_t i = 0; i < view->count; i++)
-        top = tr_real_max(tr_float3_dot(view->motions[i].velocity, view->motions[i].velocity), top);
-    return top;
-}
-
-static void solve(const tr_particle_view *view, const tr_contact_view *contacts) {
-    const tr_contact_lists lists = contacts->lists;
-    const tr_contact_material material = contacts->material;
-    tr_particle *particles = view->particles;
-#pragma omp parallel num_threads(contacts->correction_sets)
+static void find(const tr_contact_scene *scene, int threads) {
+    const int64_t particles = scene->search.particles;
+#pragma omp parallel num_threads(threads)
     {
-        tr_correction *mine = contacts->corrections + omp_get_thread_num() * lists.count;
+#pragma omp for schedule(dynamic, SHARE / GROUP) nowait
+        for (int64_t first = 0; first < particles; first += GROUP)
+            find_for_group(scene, false, first, particles);
+#pragma omp for schedule(dynamic, SHARE / GROUP) nowait
+        for (int64_t first = particles; first < scene->lists.count; first += GROUP)
+            find_for_group(scene, true, first, scene->lists.count);
+    }
+}
+
+static void solve(const tr_contact_scene *scene, tr_correction *corrections, tr_particle *particles,
+                  int threads) {
+    const tr_contact_lists lists = scene->lists;
+    const tr_contact_search search = scene->search;
+    const int64_t count = search.particles;
+#pragma omp parallel num_threads(threads)
+    {
+        tr_correction *mine = corrections + omp_get_thread_num() * count;
 #pragma omp for schedule(dynamic, SHARE)
-        for (int64_t i = 0; i < lists.count; i++)
-            for (int k = 0; k < lists.counts[i]; k++)
-                tr_contact_project(lists.items[k * lists.count + i], i, material, particles,
-                                   lists.loads, mine);
+        for (int64_t list = 0; list < lists.count; list++)
+            for (int k = 0; k < lists.counts[list]; k++)
+                tr_contact_project(lists.items[k * lists.count + list],
+                                   tr_list_vertex(scene->edges, search.particles, list),
+                                   search.material, particles, lists.loads, mine);
 #pragma omp for
-        for (int64_t i = 0; i < lists.count; i++) {
+        for (int64_t i = 0; i < search.mesh_particles; i++) {
             tr_correction total = {0};
-            for (int set = 0; set < contacts->correction_sets; set++) {
-                tr_correction *correction = &contacts->corrections[set * lists.count + i];
+            for (int set = 0; set < threads; set++) {
+                tr_correction *correction = &corrections[set * count + i];
                 if ((correction->x | correction->y | correction->z) == 0)
                     continue; // and leave its cache line where it is
                 TR_ADD_CORRECTION(&total.x, correction->x);
@@ -155,10 +174,9 @@ static void solve(const tr_particle_view *view, const tr_contact_view *contacts)
                 TR_ADD_CORRECTION(&total.z, correction->z);
                 *correction = (tr_correction){0};
             }
-            particles[i].offset = tr_correction_apply(particles[i].offset, total, material);
+            particles[i].offset = tr_correction_apply(particles[i].offset, total, search.material);
         }
     }
 }
 
-const tr_contact_kernels TR_SIMD_NAME(tr_contact_kernels) = {
-    find_centers, fill_leaves, refit_leaves, find_contacts, find_top_square, solve};
+const tr_contact_kernels TR_SIMD_NAME(tr_contact_kernels) = {find, solve};

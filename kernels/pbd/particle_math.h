@@ -5,8 +5,7 @@
 // edges wherever it travels, and no step is too small to count.
 #pragma once
 
-#include "kernels/common/double3_math.h"
-#include "kernels/common/float3_math.h"
+#include "kernels/common/split3_math.h"
 
 typedef struct __attribute__((aligned(16))) {
     tr_float3 anchor;
@@ -44,8 +43,7 @@ TR_MATH tr_float3 tr_particle_predict(tr_particle particle, tr_motion motion, tr
                           substep.length);
 }
 
-// Derives the velocity, and moves the anchor up to the particle by Knuth's two-sum, which loses
-// nothing. False if the particle has been flung away.
+// Derives the velocity, and moves the anchor up to the particle. False if it has been flung away.
 TR_MATH bool tr_particle_update_velocity(TR_GLOBAL tr_particle *particle,
                                          TR_GLOBAL tr_motion *motion, tr_substep substep) {
     const tr_float3 anchor = particle->anchor, offset = particle->offset;
@@ -54,12 +52,9 @@ TR_MATH bool tr_particle_update_velocity(TR_GLOBAL tr_particle *particle,
                                            substep.decay / substep.length);
     else if (motion->until <= substep.time + substep.length)
         motion->velocity = (tr_float3){0, 0, 0};
-    const tr_float3 sum = tr_float3_plus(anchor, offset), taken = tr_float3_minus(sum, anchor);
-    const tr_float3 residue = tr_float3_plus(tr_float3_minus(anchor, tr_float3_minus(sum, taken)),
-                                             tr_float3_minus(offset, taken));
-    particle->anchor = sum;
-    particle->offset = residue;
-    motion->residue = residue;
+    const tr_split3 sum = tr_split3_sum(anchor, offset);
+    particle->anchor = sum.high;
+    particle->offset = motion->residue = sum.low;
     return tr_float3_dot(offset, offset) < substep.longest_move * substep.longest_move;
 }
 
@@ -74,32 +69,22 @@ TR_MATH tr_float3 tr_contact_correction(tr_float3 normal, float depth, tr_float3
 
 #ifdef TR_HAS_FLOAT64
 
-// The upper 24 bits, by Veltkamp's split. A cast would do, but GCC 12 drops one that is undone in
-// vector code.
-TR_MATH double tr_upper_part(double x) {
-    const double scaled = x * (0x1p29 + 1);
-    return scaled - (scaled - x);
-}
-
 // `origin` is the point of the user's space from which anchors are measured.
 TR_MATH tr_particle tr_particle_at(const TR_GLOBAL double *position, tr_double3 origin) {
-    const double x = position[0] - origin.at[0], y = position[1] - origin.at[1];
-    const double z = position[2] - origin.at[2];
-    const tr_float3 anchor = {(float)tr_upper_part(x), (float)tr_upper_part(y),
-                              (float)tr_upper_part(z)};
-    const tr_float3 offset = {(float)(x - tr_upper_part(x)), (float)(y - tr_upper_part(y)),
-                              (float)(z - tr_upper_part(z))};
-    return (tr_particle){anchor, 0, offset, 0};
+    const tr_split3 at = tr_split3_of(
+        tr_double3_minus((tr_double3){{position[0], position[1], position[2]}}, origin));
+    return (tr_particle){at.high, 0, at.low, 0};
 }
 
-// A row of the result. What has not moved from `rest` keeps every bit.
-TR_MATH void tr_particle_store_row(tr_particle now, tr_float3 speed, const TR_GLOBAL double *rest,
+// A row of the result. What has not moved from `start` keeps every bit.
+TR_MATH void tr_particle_store_row(tr_particle now, tr_float3 speed, const TR_GLOBAL double *start,
                                    tr_double3 origin, TR_GLOBAL double *position,
                                    TR_GLOBAL double *velocity) {
-    const tr_particle then = tr_particle_at(rest, origin);
-    position[0] = rest[0] + ((double)now.anchor.x - then.anchor.x + now.offset.x - then.offset.x);
-    position[1] = rest[1] + ((double)now.anchor.y - then.anchor.y + now.offset.y - then.offset.y);
-    position[2] = rest[2] + ((double)now.anchor.z - then.anchor.z + now.offset.z - then.offset.z);
+    const tr_particle then = tr_particle_at(start, origin);
+    const tr_double3 move =
+        tr_split3_minus((tr_split3){now.anchor, now.offset}, (tr_split3){then.anchor, then.offset});
+    TR_FOR_AXES (axis)
+        position[axis] = start[axis] + move.at[axis];
     velocity[0] = speed.x;
     velocity[1] = speed.y;
     velocity[2] = speed.z;

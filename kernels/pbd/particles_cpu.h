@@ -15,10 +15,12 @@ typedef struct {
 typedef struct {
     void (*predict)(const tr_particle_view *view, tr_substep substep);
     void (*collide)(const tr_particle_view *view);
-    // False if the simulation has blown up.
-    bool (*update_velocity)(const tr_particle_view *view, tr_substep substep);
+    // Also predicts the `next` substep, unless that is NULL. False if the simulation has blown up.
+    bool (*update_velocity)(const tr_particle_view *view, tr_substep substep,
+                            const tr_substep *next);
+    float (*find_top_square)(const tr_particle_view *view); // of speed
     // Row r of the other three arrays is particle slots[r].
-    void (*store_rows)(const tr_particle_view *view, const uint32_t *slots, const double *rests,
+    void (*store_rows)(const tr_particle_view *view, const uint32_t *slots, const double *starts,
                        tr_double3 origin, double *positions, double *velocities);
 } tr_particle_kernels;
 

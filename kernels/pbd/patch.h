@@ -5,7 +5,7 @@
 
 #include "kernels/common/portable.h"
 
-#define TR_MOST_PATCH_MEMBERS 512
+#define TR_MOST_PATCH_MEMBERS 1024
 
 typedef struct {
     uint32_t first_member, member_count;
@@ -17,8 +17,9 @@ typedef struct {
     float rest;
 } tr_patch_constraint;
 
-// One pass over the constraints.
+// One pass over the constraints of a phase, in a substep of length h.
 typedef struct {
-    float alpha_tilde[3]; // of each kind: compliance over the square of the substep
-    int32_t is_first;     // in its substep, so that every multiplier starts at 0
+    float alpha_tilde; // the compliance over h²
+    float mu, lambda;  // of an elastic material: μ h² and (λ + μ) h²
+    int32_t is_first;  // in its substep, so that every multiplier starts at 0
 } tr_iteration;

@@ -1,41 +1,51 @@
-// Finding contacts. Once a substep, each vertex looks for the faces that its predicted path comes
-// near, in a tree of the boxes that bound the faces' paths.
+// Finding contacts. Once a substep, each vertex and each long edge looks for what its predicted
+// path comes near, in trees of the boxes that bound the faces' paths.
 #pragma once
 
-#include "kernels/neighbors/tree_math.h"
 #include "kernels/pbd/contact_math.h"
 
 // In thicknesses: how far from its path a vertex looks, since constraints will move it too.
 #define TR_CONTACT_RANGE 1.25f
 
-typedef struct {
-    uint32_t corners[3];
-    uint32_t is_solid; // and then wound anticlockwise, seen from outside
-} tr_face;
-
-// Where a particle began.
-typedef struct __attribute__((aligned(16))) {
-    tr_float3 position;
-    uint32_t piece; // 0 for a particle inside a solid, which meets nothing
-} tr_rest_vertex;
+#define TR_NO_VERTEX 0xffffffffU
 
 typedef struct {
-    tr_float3 low, high;
-} tr_aabb;
+    uint32_t from, to;
+} tr_edge_ends;
+
+// What seams and layers add to a vertex.
+typedef struct {
+    uint32_t seam;          // a vertex of a seam that is within range at rest, or TR_NO_VERTEX
+    uint32_t next_stitched; // in the ring of those that are sewn together
+    int32_t layer;          // negative if it is in none
+    uint32_t others[2];     // the corners of one of its faces, anticlockwise from outside
+} tr_garment_vertex;
+
+// How far off a vertex or an edge keeps the meshes, and the obstacles.
+typedef struct {
+    float meshes, obstacles;
+} tr_margins;
 
 typedef struct {
-    float x[TR_LEAF], y[TR_LEAF], z[TR_LEAF];
-} tr_leaf_vectors;
+    tr_contact_material material;
+    float growth;                       // of a margin, in this substep
+    float long_edge;                    // one that is shorter is kept clear by its ends
+    uint32_t mesh_particles, particles; // those of the obstacles come last
+    uint32_t self_collision;
+} tr_contact_search;
 
-// The faces in one leaf of the tree, laid out for testing them side by side.
+enum { TR_MESH_TREE, TR_OBSTACLE_TREE };
+
 typedef struct {
-    tr_leaf_vectors low, high;           // of the boxes round their paths
-    tr_leaf_vectors rest_low, rest_high; // of their boxes at rest
-    uint32_t pieces[TR_LEAF];
-    float moves[TR_LEAF]; // the longest of any corner
-    tr_leaf_vectors anchors[3];
-    tr_face faces[TR_LEAF];
-} tr_face_leaf;
+    tr_contact_search search;
+    tr_face_tree_view meshes, obstacles;
+    const TR_GLOBAL tr_particle *particles;
+    const TR_GLOBAL tr_rest_vertex *rest_vertices;
+    const TR_GLOBAL tr_garment_vertex *garment; // null without seams and layers
+    const TR_GLOBAL tr_edge_ends *edges;
+    TR_GLOBAL tr_margins *margins; // for each list
+    tr_contact_lists lists;
+} tr_contact_scene;
 
 // A vertex that is looking for faces.
 typedef struct {
@@ -45,83 +55,18 @@ typedef struct {
     float range, move;
 } tr_vertex_query;
 
-// The point of a face that is nearest a vertex.
-typedef struct {
-    tr_float3 barycentric, toward;
-    float distance;
-} tr_closest_point;
-
-TR_MATH tr_float3 tr_lane_get(const TR_GLOBAL tr_leaf_vectors *from, int lane) {
-    return (tr_float3){from->x[lane], from->y[lane], from->z[lane]};
+// The vertex that a list belongs to.
+TR_MATH uint32_t tr_list_vertex(const TR_GLOBAL tr_edge_ends *edges, uint32_t particles,
+                                int64_t list) {
+    return list < particles ? (uint32_t)list : edges[list - particles].from;
 }
 
-TR_MATH void tr_lane_set(TR_GLOBAL tr_leaf_vectors *to, int lane, tr_float3 value) {
-    to->x[lane] = value.x;
-    to->y[lane] = value.y;
-    to->z[lane] = value.z;
-}
-
-TR_MATH tr_aabb tr_aabb_empty(void) {
-    return (tr_aabb){{INFINITY, INFINITY, INFINITY}, {-INFINITY, -INFINITY, -INFINITY}};
-}
-
-TR_MATH tr_aabb tr_aabb_with(tr_aabb box, tr_float3 point) {
-    return (tr_aabb){tr_float3_min(point, box.low), tr_float3_max(point, box.high)};
-}
-
-TR_MATH tr_bounds tr_aabb_bounds(tr_aabb box) {
-    return (tr_bounds){{box.low.x, box.low.y, box.low.z}, {box.high.x, box.high.y, box.high.z}};
-}
-
-TR_MATH tr_float3 tr_face_center(tr_face face, const TR_GLOBAL tr_particle *particles) {
-    return tr_barycentric_point(
-        particles[face.corners[0]].anchor, particles[face.corners[1]].anchor,
-        particles[face.corners[2]].anchor, (tr_float3){1.0f / 3, 1.0f / 3, 1.0f / 3});
-}
-
-// What changes only when the tree is sorted. A lane past the last face repeats it.
-TR_MATH void tr_leaf_set_face(TR_GLOBAL tr_face_leaf *leaf, int lane, tr_face face,
-                              const TR_GLOBAL tr_rest_vertex *rest_vertices) {
-    const tr_float3 a = rest_vertices[face.corners[0]].position;
-    const tr_aabb box =
-        tr_aabb_with(tr_aabb_with((tr_aabb){a, a}, rest_vertices[face.corners[1]].position),
-                     rest_vertices[face.corners[2]].position);
-    leaf->faces[lane] = face;
-    leaf->pieces[lane] = rest_vertices[face.corners[0]].piece;
-    tr_lane_set(&leaf->rest_low, lane, box.low);
-    tr_lane_set(&leaf->rest_high, lane, box.high);
-}
-
-// What changes in every substep. Returns the leaf's box.
-TR_MATH tr_bounds tr_refit_leaf(TR_GLOBAL tr_face_leaf *leaf,
-                                const TR_GLOBAL tr_particle *particles) {
-    tr_aabb all = tr_aabb_empty();
-    for (int lane = 0; lane < TR_LEAF; lane++) {
-        tr_aabb box = tr_aabb_empty();
-        float square = 0;
-        for (int k = 0; k < 3; k++) {
-            const tr_particle corner = particles[leaf->faces[lane].corners[k]];
-            box = tr_aabb_with(tr_aabb_with(box, corner.anchor),
-                               tr_float3_plus(corner.anchor, corner.offset));
-            square = tr_real_max(square, tr_float3_dot(corner.offset, corner.offset));
-            tr_lane_set(&leaf->anchors[k], lane, corner.anchor);
-        }
-        tr_lane_set(&leaf->low, lane, box.low);
-        tr_lane_set(&leaf->high, lane, box.high);
-        leaf->moves[lane] = tr_real_sqrt(square);
-        all = (tr_aabb){tr_float3_min(box.low, all.low), tr_float3_max(box.high, all.high)};
-    }
-    return tr_aabb_bounds(all);
-}
-
-TR_MATH tr_vertex_query tr_query_of(tr_particle particle, tr_rest_vertex at_rest,
-                                    tr_contact_material material) {
-    const float range = TR_CONTACT_RANGE * material.thickness;
-    const tr_float3 start = particle.anchor, end = tr_float3_plus(start, particle.offset);
-    const tr_float3 pad = {range, range, range};
-    const tr_aabb path = {tr_float3_minus(tr_float3_min(start, end), pad),
-                          tr_float3_plus(tr_float3_max(start, end), pad)};
-    return (tr_vertex_query){start, path, at_rest, range, tr_float3_length(particle.offset)};
+TR_MATH tr_vertex_query tr_query_of(const tr_contact_scene *scene, uint32_t i) {
+    const tr_particle particle = scene->particles[i];
+    const float range = TR_CONTACT_RANGE * scene->search.material.thickness;
+    return (tr_vertex_query){particle.anchor,
+                             tr_aabb_of_path(particle.anchor, particle.offset, range),
+                             scene->rest_vertices[i], range, tr_float3_length(particle.offset)};
 }
 
 // A particle that has been flung away would meet every face, and is left to fail on its own.
@@ -129,62 +74,34 @@ TR_MATH bool tr_query_is_live(tr_vertex_query query) {
     return query.at_rest.piece != 0 && query.move < 1e4f * query.range;
 }
 
-// Whether the boxes meet. The faces around a vertex in its own mesh are left to the constraints.
+TR_MATH bool tr_looks_in_tree(tr_contact_search search, uint32_t i, int tree) {
+    return i >= search.mesh_particles ? tree == TR_MESH_TREE
+                                      : tree == TR_OBSTACLE_TREE || search.self_collision;
+}
+
+TR_MATH tr_face_tree_view tr_scene_tree(const tr_contact_scene *scene, int tree) {
+    const bool is_mesh = tree == TR_MESH_TREE;
+    return (tr_face_tree_view){is_mesh ? scene->meshes.leaves : scene->obstacles.leaves,
+                               is_mesh ? scene->meshes.boxes : scene->obstacles.boxes,
+                               is_mesh ? scene->meshes.leaf_count : scene->obstacles.leaf_count};
+}
+
+// The faces around a vertex in its own mesh are left to the constraints.
+TR_MATH int tr_is_apart_at_rest(tr_rest_vertex vertex, float range,
+                                const TR_GLOBAL tr_face_leaf *leaf, int lane) {
+    const tr_float3 away = tr_float3_minus(
+        vertex.position,
+        tr_float3_max(tr_lane_get(&leaf->rest_low, lane),
+                      tr_float3_min(vertex.position, tr_lane_get(&leaf->rest_high, lane))));
+    const int is_other_piece = leaf->pieces[lane] != vertex.piece;
+    const int is_far = tr_float3_dot(away, away) > range * range;
+    return is_other_piece | is_far;
+}
+
 TR_MATH bool tr_query_overlaps(tr_vertex_query query, const TR_GLOBAL tr_face_leaf *leaf,
                                int lane) {
-    const tr_float3 apart =
-        tr_float3_max(tr_float3_minus(tr_lane_get(&leaf->low, lane), query.path.high),
-                      tr_float3_minus(query.path.low, tr_lane_get(&leaf->high, lane)));
-    const tr_float3 at_rest = query.at_rest.position;
-    const tr_float3 away = tr_float3_minus(
-        at_rest, tr_float3_max(tr_lane_get(&leaf->rest_low, lane),
-                               tr_float3_min(at_rest, tr_lane_get(&leaf->rest_high, lane))));
-    const int overlaps = tr_real_max(tr_real_max(apart.x, apart.y), apart.z) <= 0;
-    const int is_other_piece = leaf->pieces[lane] != query.at_rest.piece;
-    const int was_far = tr_float3_dot(away, away) > query.range * query.range;
-    return overlaps & (is_other_piece | was_far);
-}
-
-TR_MATH tr_float3 tr_float3_choose(bool condition, tr_float3 yes, tr_float3 no) {
-    return (tr_float3){condition ? yes.x : no.x, condition ? yes.y : no.y,
-                       condition ? yes.z : no.z};
-}
-
-// How far along an edge its point nearest the origin is, and that point's squared distance.
-TR_MATH float tr_nearest_along(tr_float3 start, tr_float3 edge, float *square) {
-    const float part =
-        tr_real_clamp(-tr_float3_dot(start, edge) / (tr_float3_dot(edge, edge) + 1e-32f), 0, 1);
-    const tr_float3 nearest = tr_float3_step(start, edge, part);
-    *square = tr_float3_dot(nearest, nearest);
-    return part;
-}
-
-// The foot of the perpendicular if that is inside, and else a point of the nearest edge. It has no
-// branches, so that a loop over a leaf vectorises.
-TR_MATH tr_closest_point tr_query_closest_point(tr_vertex_query query,
-                                                const TR_GLOBAL tr_face_leaf *leaf, int lane) {
-    const tr_float3 a = tr_float3_minus(tr_lane_get(&leaf->anchors[0], lane), query.anchor);
-    const tr_float3 b = tr_float3_minus(tr_lane_get(&leaf->anchors[1], lane), query.anchor);
-    const tr_float3 c = tr_float3_minus(tr_lane_get(&leaf->anchors[2], lane), query.anchor);
-    const tr_float3 ab = tr_float3_minus(b, a), bc = tr_float3_minus(c, b),
-                    ca = tr_float3_minus(a, c);
-    float to_ab, to_bc, to_ca;
-    const float u = tr_nearest_along(a, ab, &to_ab), v = tr_nearest_along(b, bc, &to_bc);
-    const float w = tr_nearest_along(c, ca, &to_ca);
-    tr_float3 barycentric =
-        tr_float3_choose(to_ab <= to_bc, (tr_float3){1 - u, u, 0}, (tr_float3){0, 1 - v, v});
-    barycentric =
-        tr_float3_choose(to_ca < tr_real_min(to_ab, to_bc), (tr_float3){w, 0, 1 - w}, barycentric);
-
-    const tr_float3 normal = tr_float3_cross(ab, bc);
-    const tr_float3 foot = {tr_float3_dot(tr_float3_cross(b, bc), normal),
-                            tr_float3_dot(tr_float3_cross(c, ca), normal),
-                            tr_float3_dot(tr_float3_cross(a, ab), normal)};
-    barycentric =
-        tr_float3_choose(tr_real_min(tr_real_min(foot.x, foot.y), foot.z) > 1e-32f,
-                         tr_float3_times(foot, 1 / (foot.x + foot.y + foot.z)), barycentric);
-    const tr_float3 toward = tr_barycentric_point(a, b, c, barycentric);
-    return (tr_closest_point){barycentric, toward, tr_float3_length(toward)};
+    const int overlaps = tr_aabbs_meet(tr_face_box(leaf, lane), query.path);
+    return overlaps & tr_is_apart_at_rest(query.at_rest, query.range, leaf, lane);
 }
 
 TR_MATH bool tr_query_reaches(tr_vertex_query query, const TR_GLOBAL tr_face_leaf *leaf, int lane,
@@ -192,63 +109,193 @@ TR_MATH bool tr_query_reaches(tr_vertex_query query, const TR_GLOBAL tr_face_lea
     return distance < query.range + query.move + leaf->moves[lane];
 }
 
-// A vertex that lies in a face belongs outside it if it is a solid's, and has no side otherwise.
-TR_MATH tr_float3 tr_closest_point_normal(tr_closest_point closest, tr_vertex_query query,
-                                          const TR_GLOBAL tr_face_leaf *leaf, int lane) {
-    if (closest.distance > 1e-3f * query.range)
-        return tr_float3_times(closest.toward, -1 / closest.distance);
-    const tr_float3 a = tr_lane_get(&leaf->anchors[0], lane);
-    const tr_float3 normal =
-        tr_float3_cross(tr_float3_minus(tr_lane_get(&leaf->anchors[1], lane), a),
-                        tr_float3_minus(tr_lane_get(&leaf->anchors[2], lane), a));
-    return tr_float3_times(
-        normal, leaf->faces[lane].is_solid ? tr_real_inverse(tr_float3_length(normal)) : 0);
+// So are the faces across a seam.
+TR_MATH bool tr_is_across_seam(const tr_contact_scene *scene, uint32_t i, float range,
+                               const TR_GLOBAL tr_face_leaf *leaf, int lane) {
+    const uint32_t first = scene->garment[i].seam;
+    if (first == TR_NO_VERTEX)
+        return false;
+    for (uint32_t other = scene->garment[first].next_stitched; other != first;
+         other = scene->garment[other].next_stitched)
+        if (!tr_is_apart_at_rest(scene->rest_vertices[other], range, leaf, lane))
+            return true;
+    return false;
 }
 
-// Gives particle `i`, which has `count` contacts, one more; or puts it in place of a farther one
-// that pushes much the same way, or else of the farthest. Returns how many it then has. Until
+// Between two layers that face the same way, the higher belongs outside. A contact that is on the
+// wrong side is turned round, and gets a negative gap; if it only grazes the face, it is dropped.
+TR_MATH bool tr_order_layers(const tr_contact_scene *scene, uint32_t i,
+                             const TR_GLOBAL tr_face_leaf *leaf, int lane, tr_contact *contact) {
+    const TR_GLOBAL tr_garment_vertex *own = scene->garment + i;
+    const int32_t layer = scene->garment[leaf->faces[lane].corners[0]].layer;
+    if (own->layer < 0 || layer < 0 || own->layer == layer)
+        return true;
+    const tr_float3 at = scene->particles[i].anchor;
+    const tr_float3 facing = tr_direction_of(
+        tr_float3_cross(tr_float3_minus(scene->particles[own->others[0]].anchor, at),
+                        tr_float3_minus(scene->particles[own->others[1]].anchor, at)));
+    const tr_float3 outward = tr_direction_of(tr_face_normal(leaf, lane));
+    const tr_float3 wanted = tr_float3_times(outward, own->layer > layer ? 1 : -1);
+    const float along = tr_float3_dot(contact->normal, wanted);
+    if (tr_float3_dot(facing, outward) < 0.5f || along > 0)
+        return true;
+    const bool is_in_face = tr_float3_dot(contact->normal, contact->normal) == 0;
+    contact->normal = wanted;
+    contact->gap = -contact->gap;
+    return is_in_face || along < -0.9f;
+}
+
+// Gives a list, which has `count` contacts, one more; or puts it in place of a farther one that
+// pushes much the same way, or else of the farthest. Returns how many it then has. Until
 // tr_contacts_finish, their `gap` is the whole distance.
-TR_MATH int tr_contacts_insert(tr_contact_lists lists, int64_t i, int count, tr_vertex_query query,
-                               tr_closest_point closest, const TR_GLOBAL tr_face_leaf *leaf,
-                               int lane) {
-    const tr_float3 normal = tr_closest_point_normal(closest, query, leaf, lane);
-    TR_GLOBAL tr_contact *first = lists.items + i, *rival = first;
+TR_MATH int tr_contacts_insert(tr_contact_lists lists, int64_t list, int count,
+                               tr_contact contact) {
+    TR_GLOBAL tr_contact *first = lists.items + list, *rival = first;
     bool is_alike = false;
     for (int k = 0; k < count && !is_alike; k++) {
         TR_GLOBAL tr_contact *other = first + k * lists.count;
-        is_alike = tr_float3_dot(other->normal, normal) > 0.5f;
+        is_alike = tr_float3_dot(other->normal, contact.normal) > 0.5f;
         rival = is_alike || other->gap > rival->gap ? other : rival;
     }
     if (!is_alike && count < TR_CONTACTS)
         rival = first + count++ * lists.count;
-    else if (closest.distance >= rival->gap)
+    else if (contact.gap >= rival->gap)
         return count;
-    const tr_face face = leaf->faces[lane];
-    *rival = (tr_contact){{face.corners[0], face.corners[1], face.corners[2]},
-                          {closest.barycentric.x, closest.barycentric.y, closest.barycentric.z},
-                          normal,
-                          closest.distance};
+    *rival = contact;
     return count;
 }
 
-// Ends the search of particle `i`. Its `margin` is how far off it keeps faces, which grows from 0
-// to the thickness: at once where there is room, and by `growth` where there is not. So what starts
-// too close is eased apart, and not flung.
-TR_MATH void tr_contacts_finish(tr_contact_lists lists, int64_t i, int count,
-                                tr_contact_material material, float growth,
-                                TR_GLOBAL float *margin) {
-    float nearest = material.thickness;
-    for (int k = 0; k < count; k++)
-        nearest = tr_real_min(nearest, lists.items[k * lists.count + i].gap);
-    *margin = tr_real_clamp(*margin + growth, nearest, material.thickness);
-    lists.counts[i] = (uint8_t)count;
+// A vertex that lies in a face belongs outside it if it is a solid's, and has no side otherwise.
+TR_MATH int tr_add_vertex_contact(const tr_contact_scene *scene, uint32_t i, int count, float range,
+                                  tr_closest_point closest, const TR_GLOBAL tr_face_leaf *leaf,
+                                  int lane) {
+    const tr_face face = leaf->faces[lane];
+    const tr_float3 normal =
+        closest.distance > 1e-3f * range
+            ? tr_float3_times(closest.toward, -1 / closest.distance)
+            : tr_float3_times(tr_direction_of(tr_face_normal(leaf, lane)), face.is_solid ? 1 : 0);
+    tr_contact contact = {{face.corners[0], face.corners[1], face.corners[2]},
+                          {closest.barycentric.x, closest.barycentric.y, closest.barycentric.z},
+                          normal,
+                          closest.distance};
+    if (scene->garment && (tr_is_across_seam(scene, i, range, leaf, lane) ||
+                           !tr_order_layers(scene, i, leaf, lane, &contact)))
+        return count;
+    return tr_contacts_insert(scene->lists, i, count, contact);
+}
+
+// An edge that is looking for others.
+typedef struct {
+    tr_edge_ends ends;
+    tr_vertex_query from, to;
+    tr_aabb path;
+} tr_edge_query;
+
+TR_MATH tr_edge_query tr_edge_query_of(const tr_contact_scene *scene, int64_t list) {
+    const tr_edge_ends ends = scene->edges[list - scene->search.particles];
+    const tr_vertex_query from = tr_query_of(scene, ends.from), to = tr_query_of(scene, ends.to);
+    return (tr_edge_query){ends, from, to, tr_aabb_union(from.path, to.path)};
+}
+
+TR_MATH bool tr_edge_query_is_live(tr_edge_query query) {
+    return tr_query_is_live(query.from) && tr_query_is_live(query.to);
+}
+
+TR_MATH bool tr_edge_query_overlaps(tr_edge_query query, const TR_GLOBAL tr_face_leaf *leaf,
+                                    int lane) {
+    const int overlaps = tr_aabbs_meet(tr_face_box(leaf, lane), query.path);
+    return overlaps & tr_is_apart_at_rest(query.from.at_rest, query.from.range, leaf, lane) &
+           tr_is_apart_at_rest(query.to.at_rest, query.to.range, leaf, lane);
+}
+
+// Against side `k` of a face. Where the nearest points are not inside both edges, or the edges are
+// parallel, a vertex is as near a face, and makes the contact. Edges that touch have no side.
+TR_MATH bool tr_edge_contact(const tr_contact_scene *scene, tr_edge_query query,
+                             const TR_GLOBAL tr_face_leaf *leaf, int lane, int k,
+                             tr_contact *contact) {
+    const tr_float3 own = tr_float3_minus(query.to.anchor, query.from.anchor);
+    const int next = k == 2 ? 0 : k + 1;
+    const tr_float3 start = tr_lane_get(&leaf->anchors[k], lane);
+    const tr_float3 along = tr_float3_minus(tr_lane_get(&leaf->anchors[next], lane), start);
+    const tr_float3 between = tr_float3_minus(query.from.anchor, start);
+    const float aa = tr_float3_dot(own, own), ab = tr_float3_dot(own, along);
+    const float bb = tr_float3_dot(along, along), determinant = aa * bb - ab * ab;
+    if (bb < scene->search.long_edge * scene->search.long_edge || !(determinant > 1e-4f * aa * bb))
+        return false;
+    const float on_own = tr_float3_dot(own, between), on_other = tr_float3_dot(along, between);
+    const float s = (ab * on_other - bb * on_own) / determinant,
+                u = (aa * on_other - ab * on_own) / determinant;
+    if (!(s > 0 && s < 1 && u > 0 && u < 1))
+        return false;
+    const tr_float3 apart = tr_float3_step(tr_float3_step(between, own, s), along, -u);
+    const float distance = tr_float3_length(apart);
+    if (distance >=
+        query.from.range + tr_real_max(query.from.move, query.to.move) + leaf->moves[lane])
+        return false;
+
+    const uint32_t from = leaf->faces[lane].corners[k], to = leaf->faces[lane].corners[next];
+    *contact =
+        (tr_contact){{query.ends.to, from, to},
+                     {-s, 1 - u, u},
+                     tr_float3_times(apart, distance > 1e-3f * query.from.range ? 1 / distance : 0),
+                     distance};
+    return true;
+}
+
+TR_MATH int tr_add_edge_contacts(const tr_contact_scene *scene, int64_t list, int count,
+                                 tr_edge_query query, const TR_GLOBAL tr_face_leaf *leaf,
+                                 int lane) {
+    if (scene->garment &&
+        (tr_is_across_seam(scene, query.ends.from, query.from.range, leaf, lane) ||
+         tr_is_across_seam(scene, query.ends.to, query.from.range, leaf, lane)))
+        return count;
+    for (int k = 0; k < 3; k++) {
+        tr_contact contact;
+        if (tr_edge_contact(scene, query, leaf, lane, k, &contact) &&
+            (!scene->garment || tr_order_layers(scene, query.ends.from, leaf, lane, &contact)))
+            count = tr_contacts_insert(scene->lists, list, count, contact);
+    }
+    return count;
+}
+
+// A margin grows from 0 to the thickness: at once where there is room, and slowly where there is
+// not. So what starts too close is eased apart, and not flung.
+TR_MATH float tr_margin_grown(tr_contact_search search, float margin, float nearest) {
+    return nearest < 0 ? 0
+                       : tr_real_clamp(margin + search.growth, nearest, search.material.thickness);
+}
+
+TR_MATH void tr_load_add(TR_GLOBAL uint32_t *load, float share) {
+    if (share > 0)
+        TR_ADD_LOAD(load, (uint32_t)(share * (float)TR_LOAD_UNITS) + 1);
+}
+
+// Ends the search for a list of vertex `i`.
+TR_MATH void tr_contacts_finish(const tr_contact_scene *scene, int64_t list, uint32_t i,
+                                int count) {
+    const tr_contact_search search = scene->search;
+    const tr_contact_lists lists = scene->lists;
+    tr_margins nearest = {search.material.thickness, search.material.thickness};
     for (int k = 0; k < count; k++) {
-        TR_GLOBAL tr_contact *contact = &lists.items[k * lists.count + i];
-        contact->gap -= *margin;
+        const TR_GLOBAL tr_contact *contact = &lists.items[k * lists.count + list];
+        if (contact->corners[2] < search.mesh_particles)
+            nearest.meshes = tr_real_min(nearest.meshes, contact->gap);
+        else
+            nearest.obstacles = tr_real_min(nearest.obstacles, contact->gap);
+    }
+    const tr_margins margins = {
+        tr_margin_grown(search, scene->margins[list].meshes, nearest.meshes),
+        tr_margin_grown(search, scene->margins[list].obstacles, nearest.obstacles)};
+    scene->margins[list] = margins;
+    lists.counts[list] = (uint8_t)count;
+    for (int k = 0; k < count; k++) {
+        TR_GLOBAL tr_contact *contact = &lists.items[k * lists.count + list];
+        const float margin =
+            contact->corners[2] < search.mesh_particles ? margins.meshes : margins.obstacles;
+        contact->gap = contact->gap < 0 ? -search.growth : contact->gap - margin;
         TR_ADD_LOAD(&lists.loads[i], (uint32_t)TR_LOAD_UNITS);
         for (int corner = 0; corner < 3; corner++)
-            if (contact->barycentric[corner] > 0)
-                TR_ADD_LOAD(&lists.loads[contact->corners[corner]],
-                            (uint32_t)(contact->barycentric[corner] * (float)TR_LOAD_UNITS) + 1);
+            tr_load_add(&lists.loads[contact->corners[corner]],
+                        tr_real_abs(contact->barycentric[corner]));
     }
 }

@@ -90,22 +90,34 @@ TR_INLINE tr_float3 sum_neighbors(const tr_fluid_model *model, const tr_fluid_vi
     return (tr_float3){total(sums[0]), total(sums[1]), total(sums[2])};
 }
 
-static uint32_t take_pass(const tr_fluid_model *shared_model, const tr_fluid_view *view,
-                          tr_fluid_pass pass, float dt, int threads) {
+static uint32_t take_pass(const tr_fluid_model *shared_model, const tr_fluid_view *shared_view,
+                          tr_fluid_pass pass, int threads) {
     uint32_t fastest = 0;
 #pragma omp parallel num_threads(threads) reduction(max : fastest)
     {
         const tr_fluid_model model = *shared_model; // which no store can then change
+        const tr_fluid_view copy = *shared_view, *view = &copy;
 #pragma omp for schedule(dynamic, SHARE) nowait
         for (uint32_t slot = 0; slot < shared_model->count; slot++) {
             const tr_float3 sum = pass == TR_FLUID_MOMENTUM
                                       ? sum_neighbors(&model, view, TR_FLUID_MOMENTUM, slot)
                                       : sum_neighbors(&model, view, TR_FLUID_CONTINUITY, slot);
-            const uint32_t speed_bits = tr_fluid_finish(&model, view, pass, dt, slot, sum);
+            tr_fluid_particle own = view->particles[slot];
+            const uint32_t speed_bits = tr_fluid_finish(&model, view, pass, slot, &own, sum);
+            view->next[slot] = own;
             fastest = speed_bits > fastest ? speed_bits : fastest;
         }
     }
     return fastest;
+}
+
+static void find_planes(tr_face_tree_view tree, const tr_particle *vertices, float horizon,
+                        float reach, uint32_t count, const tr_fluid_particle *particles,
+                        tr_fluid_state *states, tr_tangent_plane *planes, int threads) {
+#pragma omp parallel for num_threads(threads) schedule(dynamic, SHARE)
+    for (uint32_t slot = 0; slot < count; slot++)
+        states[slot].plane_count = tr_find_planes(tree, vertices, horizon, particles[slot].place,
+                                                  reach, planes + slot, count);
 }
 
 static void gather(const char *from, const uint32_t *rows, uint32_t count, char *to, int threads) {
@@ -115,4 +127,4 @@ static void gather(const char *from, const uint32_t *rows, uint32_t count, char 
         memcpy(to + i * bytes, from + rows[i] * bytes, bytes);
 }
 
-const tr_fluid_kernels TR_SIMD_NAME(tr_fluid_kernels) = {take_pass, gather};
+const tr_fluid_kernels TR_SIMD_NAME(tr_fluid_kernels) = {take_pass, find_planes, gather};

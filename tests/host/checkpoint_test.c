@@ -23,6 +23,20 @@ static const scenario series = {
 static const scenario scenarios[] = {
     {GYRE "it: {op: advect, field: f, points: seeds, duration: 6, dt: 0.01, every: 20}",
      {"it/frames/000001/position", "it/frames/000030/position", "it/time"}},
+    {"ball: {op: make_mesh, shape: sphere, size: 0.5, center: [0.5, 0.5, -0.4], resolution: 3}\n"
+     "body: {op: pbd, mesh: ball, device: cpu, steps: 3, dt: 0.1, every: 1, iterations: 1, pin: "
+     "{box: [[-9], [9]], velocity: [0.2, 0, 0.5]}}\n"
+     "m: {op: make_mesh, shape: cloth, resolution: 4}\n"
+     "it: {op: pbd, mesh: m, obstacles: body, self_collision: true, thickness: 0.1, steps: 25, "
+     "substeps: 7, iterations: 9, seams: {a: 0, b: 1}, sew_speed: 5}",
+     {"it/position", "it/velocity"}},
+    {"p: {op: make_points, shape: grid, count: [3, 3, 3], box: [[0.05, 0.05, 0.05], [0.25, 0.25, "
+     "0.25]]}\n"
+     "b: {op: make_points, at: [[0.35, 0.15, 0.05]]}\no: {op: make_mesh, shape: cloth, resolution: "
+     "2, plane: yz, origin: [0.45, 0, 0]}\n"
+     "it: {op: sph_fluid, points: p, bodies: b, obstacles: o, box: [[0, 0, 0], [1, 0.3, 1]], "
+     "steps: 16, every: 1}",
+     {"it/frames/000016/position", "it/frames/000016/pressure"}},
 };
 
 static void save_series(void) {

@@ -39,7 +39,7 @@ TEST(values_match_closed_forms) {
 
 TEST(gradients_match_finite_differences) {
     for (int trial = 0; trial < 300; trial++) {
-        const tr_constraint_kind kind = (tr_constraint_kind)(trial % TR_CONSTRAINT_KINDS);
+        const tr_constraint_kind kind = (tr_constraint_kind)(trial % TR_SCALAR_KINDS);
         tr_float3 corners[4];
         draw_corners(corners);
         const tr_constraint_value violation = violation_at(kind, corners, 0);
@@ -57,7 +57,7 @@ TEST(gradients_match_finite_differences) {
 
 TEST(a_projection_meets_its_constraint_and_keeps_both_momenta) {
     for (int trial = 0; trial < 300; trial++) {
-        const tr_constraint_kind kind = (tr_constraint_kind)(trial % TR_CONSTRAINT_KINDS);
+        const tr_constraint_kind kind = (tr_constraint_kind)(trial % TR_SCALAR_KINDS);
         tr_float3 corners[4], linear = {0}, angular = {0};
         float weights[4], effort = 0;
         draw_corners(corners);
@@ -82,7 +82,7 @@ TEST(a_projection_meets_its_constraint_and_keeps_both_momenta) {
 
 TEST(collapsed_corners_are_left_where_they_are) {
     const tr_float3 corners[4] = {0};
-    for (tr_constraint_kind kind = TR_STRETCH; kind < TR_CONSTRAINT_KINDS; kind++) {
+    for (tr_constraint_kind kind = TR_STRETCH; kind < TR_ELASTIC; kind++) {
         const tr_constraint_value violation = violation_at(kind, corners, 1);
         const float step = tr_delta_lambda(kind, &violation, (float[]){1, 0, 1, 1}, 0, 0);
         for (int i = 0; i < tr_constraint_corners(kind); i++)

@@ -53,30 +53,6 @@ TEST_ON_DEVICES(a_dropped_armadillo_comes_to_rest_with_its_volume) {
                "damping: 2, steps: 400, iterations: 12");
 }
 
-static bool pierces(const double *p, const double *q, const double *a, const double *b,
-                    const double *c) {
-    if (orientation(a, b, c, p) * orientation(a, b, c, q) >= 0)
-        return false;
-    const double first = orientation(p, q, a, b);
-    return first * orientation(p, q, b, c) > 0 && first * orientation(p, q, c, a) > 0;
-}
-
-// Edges that pass through a triangle with which they share no vertex, by brute force.
-static int count_crossings(array positions, array triangles) {
-    const int64_t *corners = triangles.raw;
-    const double *at = positions.values;
-    int count = 0;
-    for (int64_t i = 0; i < triangles.count; i++) {
-        const int64_t p = corners[i], q = corners[i % 3 == 2 ? i - 2 : i + 1];
-        for (const int64_t *t = corners; t < corners + triangles.count; t += 3)
-            if (fabs(at[3 * p] - at[3 * t[0]]) < 0.3 && t[0] != p && t[1] != p && t[2] != p &&
-                t[0] != q && t[1] != q && t[2] != q)
-                count +=
-                    pierces(at + 3 * p, at + 3 * q, at + 3 * t[0], at + 3 * t[1], at + 3 * t[2]);
-    }
-    return count;
-}
-
 // Returns the crossings in all frames, and checks the middles of the faces against the capsule too.
 static int drape(bool collides) {
     const char *cloth =

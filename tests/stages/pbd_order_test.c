@@ -6,7 +6,7 @@
 
 typedef struct {
     tr_model model;
-    tr_links constraints[TR_CONSTRAINT_KINDS];
+    tr_links constraints[TR_SCALAR_KINDS];
     tr_partition partition;
 } ordering;
 
@@ -30,8 +30,12 @@ static ordering order_stored_mesh(const char *elements) {
     order.constraints[TR_STRETCH] = order.model.edges;
     order.constraints[TR_BEND] = order.model.hinges;
     order.constraints[TR_VOLUME] = (tr_links){order.model.tet_count, order.model.cells.items};
-    REQUIRE_OK(tr_partition_build(host.steps[0].stage, &test_arena, positions.rows,
-                                  order.model.edges, order.constraints, &order.partition));
+    tr_constraint_sets sets = {.items = allocate(TR_SCALAR_KINDS, sizeof *sets.items)};
+    for (tr_constraint_kind kind = TR_STRETCH; kind < TR_ELASTIC; kind++)
+        if (order.constraints[kind].count > 0)
+            sets.items[sets.count++] = (tr_constraint_set){kind, .links = order.constraints[kind]};
+    REQUIRE_OK(
+        tr_partition_build(host.steps[0].stage, &test_arena, &order.model, sets, &order.partition));
     return order;
 }
 
@@ -78,7 +82,7 @@ static void check_partition(const ordering *order) {
             sum += check_colors(partition, phase->kind, patch);
         }
     }
-    for (tr_constraint_kind kind = TR_STRETCH; kind < TR_CONSTRAINT_KINDS; kind++) {
+    for (tr_constraint_kind kind = TR_STRETCH; kind < TR_ELASTIC; kind++) {
         for (int64_t i = 0; i < order->constraints[kind].count; i++) {
             uint64_t hash = kind;
             for (int k = 0; k < tr_constraint_corners(kind); k++)
@@ -248,4 +252,16 @@ TEST(threads_and_instruction_sets_change_no_bit_and_opencl_agrees) {
     const array other = simulate_with("--device opencl", BUSY_SCENE).positions;
     for (int64_t i = 0; i < first.count; i++)
         REQUIRE_NEAR(other.values[i], first.values[i], 1e-4);
+}
+
+TEST(a_step_of_a_cloth_of_256_by_256_takes_at_most_120_launches) {
+    const outcome result =
+        RUN("--device cpu",
+            "m: {op: make_mesh, shape: cloth, resolution: 256}\ns: {op: pbd, mesh: m, steps: 0}");
+    REQUIRE_EQUAL(figure(result, "s", "launches_per_iteration"), 2);
+    const ending narrow =
+        simulate_with("--device opencl", "m: {op: make_mesh, shape: cloth, resolution: 32}",
+                      "mesh: m, steps: 1, pin: {rows: 0}");
+    REQUIRE_EQUAL(figure(narrow.run, "s", "launches_per_iteration"), 2);
+    REQUIRE(figure(narrow.run, "s", "launches") <= 120);
 }

@@ -282,3 +282,123 @@ TEST(mistakes_are_explained) {
                                         "fluid: {op: sph_fluid, points: water}\n"),
                     1, "--memory");
 }
+
+TEST(still_honey_stays_still) {
+    RUN("", "water: {op: make_points, shape: grid, count: [24, 24], box: [[0.0208333333, "
+            "0.0208333333], [0.9791666667, 0.9791666667]]}\n"
+            "fluid: {op: sph_fluid, points: water, viscosity: 0.01, box: [[0, 0], [1, 1.5]], dt: "
+            "0.25, steps: 5, every: 1}\n" OUT);
+    for (int frame = 1; frame <= 5; frame++)
+        REQUIRE_NEAR(greatest(result_of(format("frames/%06d/velocity", frame))), 0, 0.01);
+}
+
+// Martin and Moyce (1952), figure 3, for a column a = 2.25 inches wide and twice as high, as PySPH
+// has digitised it: T = t √(2g / a) against the front's distance over a.
+TEST(the_front_of_a_broken_dam_follows_martin_and_moyce) {
+    static const double measured[][2] = {{0.832, 1.217}, {1.219, 1.474}, {1.997, 2.292},
+                                         {2.547, 2.995}, {3.345, 4.134}, {4.034, 4.944},
+                                         {4.418, 5.881}};
+    const double a = 0.05715, spacing = a / 16, tick = 0.1;
+    RUN("",
+        "water: {op: make_points, shape: grid, count: [16, 32], box: [[%.9g, %.9g], [%.9g, "
+        "%.9g]]}\n"
+        "fluid: {op: sph_fluid, points: water, box: [[0, 0], [1, 1]], dt: %.9g, steps: 45, every: "
+        "1}\n" OUT,
+        spacing / 2, spacing / 2, a - spacing / 2, 2 * a - spacing / 2,
+        tick / sqrt(2 * GRAVITY / a));
+    double fronts[TR_COUNT(measured)] = {0};
+    for (int i = 0; i < TR_COUNT(measured); i++) {
+        const double frame = measured[i][0] / tick;
+        for (int later = 0; later <= 1; later++) {
+            const array position = result_of(format("frames/%06d/position", (int)frame + later));
+            double farthest = 0;
+            for (int64_t row = 0; row < position.rows; row++)
+                farthest = fmax(farthest, position.values[2 * row]);
+            fronts[i] += (farthest + spacing / 2) / a * fabs(floor(frame) + !later - frame);
+        }
+        REQUIRE_NEAR(fronts[i] / measured[i][1], 1, 0.2);
+    }
+    REQUIRE_NEAR((fronts[6] - fronts[2]) / (measured[6][1] - measured[2][1]), 1, 0.05);
+}
+
+TEST(a_result_goes_on_with_its_masses_and_bodies) {
+    const char *stages =
+        "water: {op: make_points, shape: grid, count: [10, 20], box: [[0.01, 0.01], [0.19, "
+        "0.39]]}\n"
+        "block: {op: make_points, shape: grid, count: [4, 3], box: [[0.41, 0.01], [0.47, 0.05]]}\n"
+        "fluid: {op: sph_fluid, points: water, bodies: block, body_density: 300, box: [[0, 0], "
+        "[0.8, 1]], steps: %d}\n"
+        "out: {op: write, data: fluid, file: %s}";
+    RUN("", stages, 30, "first.h5");
+    RUN("", stages, 36, "out.h5");
+    const double unbroken[] = {mean_of("position", 0, 0), mean_of("position", 1, 0),
+                               mean_of("position", 0, 1)};
+    const outcome result =
+        RUN("", "water: {op: read_points, file: first.h5}\nfluid: {op: sph_fluid, points: water, "
+                "box: [[0, 0], [0.8, 1]], steps: 6}\n" OUT);
+    REQUIRE(!strstr(result.err, "warning"));
+    REQUIRE(same_bits(result_of("body"), load("first.h5", "fluid/body")));
+    REQUIRE_NEAR(200 * mean_of("mass", 0, 0), 80, 1e-9);
+    REQUIRE_NEAR(12 * mean_of("mass", 0, 1), 300 * 0.08 * 0.06, 1e-9);
+    REQUIRE_NEAR(mean_of("position", 0, 0), unbroken[0], 0.002);
+    REQUIRE_NEAR(mean_of("position", 1, 0), unbroken[1], 0.002);
+    REQUIRE_NEAR(mean_of("position", 0, 1), unbroken[2], 0.01);
+    REQUIRE_TEXT(RUN("", "water: {op: read_points, file: first.h5}\nfluid: {op: sph_fluid, points: "
+                         "water, density: 1, steps: 0}")
+                     .err,
+                 "are replaced");
+}
+
+#define CUBE_OF_WATER                                                                              \
+    "water: {op: make_points, shape: grid, count: [6, 6, 6], box: [[0.01, 0.01, 0.01], [0.11, "    \
+    "0.11, 0.11]]}\n"
+
+// A block that nothing but its pins moves.
+#define MOVING_BLOCK(keys, velocity)                                                               \
+    "block: {op: make_mesh, shape: block, " keys "}\n"                                             \
+    "wall: {op: pbd, mesh: block, device: cpu, dt: 0.1, steps: 3, every: 1, iterations: 1, pin: "  \
+    "{box: [[-9], [9]], velocity: " velocity "}}\n"
+
+TEST_ON_DEVICES(water_stands_still_in_a_container) {
+    const outcome result =
+        RUN("", CUBE_OF_WATER
+            "cup: {op: make_mesh, shape: block, size: [0.12, 0.12, 0.3], resolution: 4}\n"
+            "fluid: {op: sph_fluid, points: water, obstacles: cup, box: [[-1, -1, -0.1], [1, 1, "
+            "1]], viscosity: 0.002, steps: 25}\n" OUT);
+    REQUIRE(!strstr(result.err, "warning"));
+    REQUIRE_NEAR(mean_of("position", 2, 0), 0.06, 0.003);
+    REQUIRE_NEAR(mean_of("pressure", 0, 0) / (1000 * GRAVITY * 0.06), 1, 0.1);
+    REQUIRE_NEAR(greatest(result_of("velocity")), 0, 0.08);
+}
+
+TEST_ON_DEVICES(a_piston_raises_the_level_by_what_it_displaces) {
+    RUN("", CUBE_OF_WATER MOVING_BLOCK(
+                "resolution: 2, origin: [-1, -0.5, -0.5]",
+                "[0.1, 0, 0]") "fluid: {op: sph_fluid, points: water, obstacles: wall, box: [[-1, "
+                               "0, 0], [0.12, 0.12, 1]], steps: 30}\n" OUT);
+    const array position = result_of("position");
+    for (int64_t row = 0; row < position.rows; row++)
+        REQUIRE(position.values[3 * row] > 0.03);
+    REQUIRE_NEAR(mean_of("position", 2, 0), 0.06 * 0.12 / 0.09, 0.004);
+}
+
+TEST(an_obstacle_displaces_seeds_and_stops_fast_water_and_bodies) {
+    const outcome cut = RUN(
+        "", CUBE_OF_WATER
+        "post: {op: make_mesh, shape: block, size: [0.04, 0.04, 1], origin: [0.04, 0.04, -0.5]}\n"
+        "fluid: {op: sph_fluid, points: water, obstacles: post, steps: 5}\n" OUT);
+    REQUIRE_TEXT(cut.err, "removed 24 fluid particles that overlapped the obstacle 'post'");
+    REQUIRE_NEAR(mean_of("position", 2, 0), 0.06, 0.002);
+    RUN("", CUBE_OF_WATER
+        "sheet: {op: make_mesh, shape: cloth, center: [0, 0, -0.05], rotate: [0, 20, 0]}\n"
+        "stone: {op: make_points, shape: grid, count: 8, box: [[0.05, 0.05, 0.13], [0.07, 0.07, "
+        "0.15]]}\n"
+        "fluid: {op: sph_fluid, points: water, bodies: stone, body_density: 5000, obstacles: "
+        "sheet, box: [[0, 0, -0.4], [0.12, 0.12, 1]], steps: 25}\n" OUT);
+    const array position = result_of("position");
+    for (int64_t row = 0; row < position.rows; row++)
+        REQUIRE(position.values[3 * row + 2] > -0.05 - position.values[3 * row] * tan(M_PI / 9));
+    REQUIRE_FAILURE(run("", POOL "o: {op: make_mesh, shape: block}\nfluid: {op: sph_fluid, points: "
+                                 "water, obstacles: o}"),
+                    2, "need a fluid in 3-D");
+}

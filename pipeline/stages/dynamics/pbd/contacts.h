@@ -1,27 +1,27 @@
-// Collisions of the meshes with themselves and with each other.
+// Collisions of the meshes with themselves, each other and the obstacles.
 #pragma once
 
 #include "kernels/pbd/contacts_cpu.h"
-#include "pipeline/spatial/neighbors.h"
+#include "pipeline/stages/dynamics/face_tree.h"
 #include "pipeline/stages/dynamics/pbd/particles.h"
 
 enum { TR_MOST_CORRECTION_SETS = 8 };
 
-// With no faces it does nothing.
+// With no lists it does nothing.
 typedef struct {
-    tr_arena *arena;
-    tr_contact_material material;
-    int64_t face_count, searches;
+    tr_contact_search search;
+    int64_t list_count, searches;
     int correction_sets;
-    tr_tree tree; // of the faces
-    tr_buffer *faces, *centers, *face_leaves;
-    tr_buffer *rest_vertices, *margins, *items, *counts, *loads, *corrections;
-    tr_buffer *top_square;
+    bool obstacles_move;
+    tr_face_tree meshes, obstacles;
+    tr_buffer *rest_vertices, *garment, *edges;
+    tr_buffer *margins, *items, *counts, *loads, *corrections;
     tr_program *program;
 } tr_contacts;
 
-tr_status tr_contacts_create(tr_stage *stage, tr_arena *arena, const tr_model *model,
-                             const tr_partition *partition, const tr_pbd_particles *particles,
+tr_status tr_contacts_create(tr_stage *stage, tr_arena *arena, const tr_meshes *joined,
+                             const tr_model *model, const tr_partition *partition,
+                             const tr_obstacles *obstacles, const tr_pbd_particles *particles,
                              tr_contacts *contacts);
 
 // Raises `*substeps`, if need be, to keep the coming step's moves short enough for contacts to

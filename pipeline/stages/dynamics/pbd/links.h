@@ -30,3 +30,8 @@ static inline int tr_link_corners(tr_link link) {
 // There must be fewer than 2^30 links.
 tr_status tr_incidence_build(tr_arena *arena, tr_links links, int64_t particle_count,
                              tr_incidence *incidence, tr_error *error);
+
+// Numbers the connected pieces from 1, in `pieces`, which starts zeroed. `order` gets the particles
+// of each in turn, breadth first.
+tr_status tr_label_components(tr_links edges, int64_t particle_count, uint32_t *order,
+                              uint32_t *pieces, tr_error *error);

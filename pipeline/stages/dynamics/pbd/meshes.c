@@ -2,11 +2,13 @@
 
 #include <string.h>
 
+#include "pipeline/stages/dynamics/steps.h"
+
 // Keeps every count of corners and constraints inside 32 bits.
 enum { MOST_ITEMS = 1 << 27 };
 
 int tr_meshes_count(const tr_stage *stage) {
-    return stage->input_count - (tr_stage_input(stage, "wind") != NULL);
+    return tr_count_inputs(stage, "mesh");
 }
 
 static bool is_in_every_mesh(const tr_stage *stage, const tr_column *column) {
@@ -44,7 +46,21 @@ static tr_status plan_columns(tr_stage *stage, const tr_input *mesh) {
     return TR_OK;
 }
 
+static tr_status plan_rest(tr_stage *stage) {
+    const tr_input *inputs = tr_stage_input(stage, "rest");
+    for (int i = 0; i < tr_count_inputs(stage, "rest"); i++) {
+        const int dimensions = tr_layout_dimensions(inputs[i].layout);
+        if (tr_layout_frames(inputs[i].layout) > 1 || dimensions < 2 || dimensions > 3)
+            return TR_REJECT(stage->error, "rest",
+                             "'%s' is not one shape in 2-D or 3-D; give 'rest' the mesh that the "
+                             "first run began with",
+                             inputs[i].name);
+    }
+    return TR_OK;
+}
+
 tr_status tr_meshes_plan(tr_stage *stage) {
+    TR_TRY(plan_rest(stage));
     tr_layout *output = &stage->output;
     *output = tr_layout_of_points(TR_FLOAT64, 3);
     output->kind = TR_MESH;
@@ -119,15 +135,9 @@ static tr_status join_elements(tr_stage *stage, const tr_table *tables, tr_eleme
     TR_TRY(tr_batch_add_elements(&stage->context, joined->batch, kind, count));
     TR_TRY(tr_buffer_map(&stage->context, joined->batch->elements[kind], TR_WRITE, &to));
     for (int i = 0; i < meshes; i++) {
-        for (int64_t k = 0; k < tables[i].element_counts[kind] * corners; k++) {
-            const int64_t row = tables[i].elements[kind][k];
-            if (row < 0 || row >= tables[i].rows)
-                return TR_FAIL(stage->error, TR_FAILED,
-                               "the %s of '%s' name row %lld, but it has %lld; count rows from 0",
-                               tr_element_name(kind), stage->inputs[i].name, (long long)row,
-                               (long long)tables[i].rows);
-            *to++ = joined->first_rows[i] + row;
-        }
+        TR_TRY(tr_check_elements(stage, &stage->inputs[i], &tables[i], kind));
+        for (int64_t k = 0; k < tables[i].element_counts[kind] * corners; k++)
+            *to++ = joined->first_rows[i] + tables[i].elements[kind][k];
     }
     return TR_OK;
 }
@@ -157,10 +167,48 @@ static tr_status fetch_meshes(tr_stage *stage, tr_arena *arena, int64_t frame, t
     return TR_OK;
 }
 
+// pbd's velocities are float32 values, with all their digits, in a float64 column.
+static bool looks_like_result(const tr_input *mesh, const tr_table *table) {
+    const int index = tr_layout_find(mesh->layout, "velocity");
+    if (index < 0 || mesh->layout->columns[index].type != TR_FLOAT64)
+        return false;
+    const double *values = table->columns[index];
+    uint64_t bits = 0;
+    for (int64_t i = 0; i < table->rows * mesh->layout->columns[index].width; i++)
+        bits |= tr_double_bits(values[i]);
+    return bits != 0 && __builtin_ctzll(bits) >= 29 && __builtin_ctzll(bits) < 33;
+}
+
+// `rest` may be several meshes where `mesh` is the one result that they became.
+static tr_status join_rest(tr_stage *stage, tr_arena *arena, int64_t rows, tr_meshes *joined) {
+    TR_SCOPED tr_arena scratch = {0};
+    const tr_input *inputs = tr_stage_input(stage, "rest");
+    double *positions;
+    int64_t found = 0;
+    TR_TRY(TR_ALLOCATE(arena, positions, 3 * rows, stage->error));
+    for (int i = 0; i < tr_count_inputs(stage, "rest"); i++) {
+        const tr_batch *batch;
+        tr_table table;
+        TR_TRY(tr_stage_fetch(stage, &inputs[i], 0, &scratch, &batch));
+        TR_TRY(tr_batch_view(&stage->context, batch, &table));
+        if (table.rows > 0 && found + table.rows <= rows)
+            TR_TRY(widen(stage, &inputs[i], &table, "position", 3, positions + 3 * found));
+        found += table.rows;
+    }
+    if (found != rows)
+        return TR_REJECT(
+            stage->error, "rest",
+            "'rest' has %lld vertices and 'mesh' %lld; give the same ones, in the same order",
+            (long long)found, (long long)rows);
+    joined->rest_positions = positions;
+    return TR_OK;
+}
+
 tr_status tr_meshes_join(tr_stage *stage, tr_arena *arena, int64_t frame, tr_meshes *joined) {
     TR_SCOPED tr_arena scratch = {0};
     tr_context *context = &stage->context;
     const int meshes = tr_meshes_count(stage);
+    const bool has_rest = tr_stage_input(stage, "rest") != NULL;
     tr_table *tables;
     TR_TRY(TR_ALLOCATE(&scratch, tables, meshes, stage->error));
     TR_TRY(TR_ALLOCATE(arena, joined->first_rows, meshes + 1, stage->error));
@@ -173,6 +221,11 @@ tr_status tr_meshes_join(tr_stage *stage, tr_arena *arena, int64_t frame, tr_mes
     TR_TRY(tr_batch_create(context, arena, &stage->output, rows, true, &joined->batch));
     TR_TRY(tr_batch_map_columns(context, joined->batch, columns));
     for (int i = 0; i < meshes; i++) {
+        if (!has_rest && looks_like_result(&stage->inputs[i], &tables[i]))
+            tr_say(stage->warnings,
+                   "'%s' seems to be a result of pbd, and its shape is taken as the one at rest; "
+                   "to go on from it, give the first mesh as 'rest'",
+                   stage->inputs[i].name);
         TR_TRY(copy_columns(stage, i, &tables[i], joined->first_rows[i], columns));
         TR_TRY(
             widen(stage, &stage->inputs[i], &tables[i], "mass", 1, masses + joined->first_rows[i]));
@@ -180,7 +233,9 @@ tr_status tr_meshes_join(tr_stage *stage, tr_arena *arena, int64_t frame, tr_mes
     for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS; kind++)
         if (stage->output.has_elements[kind])
             TR_TRY(join_elements(stage, tables, kind, joined));
-    joined->positions = columns[TR_POSITION];
+    joined->positions = joined->rest_positions = columns[TR_POSITION];
+    if (has_rest)
+        TR_TRY(join_rest(stage, arena, rows, joined));
     joined->velocities = columns[tr_layout_find(&stage->output, "velocity")];
     joined->masses = masses;
     return tr_batch_view(context, joined->batch, &joined->table);

@@ -7,12 +7,20 @@ typedef struct {
     tr_batch *batch; // the output at time 0
     tr_table table;  // the same, on the host
     const double *positions, *velocities;
-    const double *masses; // from `mass` columns; 0 in a mesh that has none
-    int64_t *first_rows;  // of each mesh, and then the total
+    const double *rest_positions; // the same as `positions`, without `rest`
+    const double *masses;         // from `mass` columns; 0 in a mesh that has none
+    int64_t *first_rows;          // of each mesh, and then the total
 } tr_meshes;
 
 // The meshes are the stage's first inputs.
 int tr_meshes_count(const tr_stage *stage);
+
+static inline int tr_mesh_of_row(const tr_meshes *joined, int64_t row) {
+    int mesh = 0;
+    while (row >= joined->first_rows[mesh + 1])
+        mesh++;
+    return mesh;
+}
 
 // Sets the stage's output, apart from its frames.
 tr_status tr_meshes_plan(tr_stage *stage);

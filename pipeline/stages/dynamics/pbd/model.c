@@ -102,12 +102,15 @@ static tr_status find_edges(tr_stage *stage, tr_arena *arena, tr_links cells, tr
         if (most > room) {
             room = TR_MAX(most + most / 2, 3 * model->particle_count);
             TR_TRY(TR_RESIZE(arena, model->edges.items, room, stage->error));
+            TR_TRY(TR_RESIZE(arena, model->is_edge_of_tet, room, stage->error));
         }
         for (uint32_t i = at.starts[p]; i < at.starts[p + 1]; i++) {
             const tr_link cell = cells.items[at.links[i]];
             for (int k = tr_link_corners(cell) - 1; cell.corners[k] > p; k--) {
-                if (marks[cell.corners[k]] != p + 1)
-                    model->edges.items[model->edges.count++] = tr_link_edge(p, cell.corners[k]);
+                if (marks[cell.corners[k]] == p + 1)
+                    continue;
+                model->is_edge_of_tet[model->edges.count] = at.links[i] < model->tet_count;
+                model->edges.items[model->edges.count++] = tr_link_edge(p, cell.corners[k]);
                 marks[cell.corners[k]] = p + 1;
             }
         }
@@ -151,6 +154,7 @@ static tr_status find_hinges(tr_stage *stage, tr_arena *arena, tr_model *model) 
 }
 
 static tr_status find_scale(tr_stage *stage, tr_model *model) {
+    double longest = 0;
     for (int axis = 0; axis < 3; axis++) {
         double low = INFINITY, high = -INFINITY;
         for (int64_t p = 0; p < model->particle_count; p++) {
@@ -158,6 +162,8 @@ static tr_status find_scale(tr_stage *stage, tr_model *model) {
             high = TR_MAX(high, model->positions[3 * p + axis]);
         }
         model->origin.at[axis] = low / 2 + high / 2;
+        model->longest_axis = high - low > longest ? axis : model->longest_axis;
+        longest = TR_MAX(longest, high - low);
         model->extent = hypot(model->extent, high - low);
     }
     double sum = 0;

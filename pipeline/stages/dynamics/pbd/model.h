@@ -8,11 +8,12 @@
 
 typedef struct {
     int64_t particle_count;
-    const double *positions;
-    tr_double3 origin; // the middle of the bounding box
-    double extent;     // its diagonal
-    double spacing;    // the mean length of an edge
-    double *shares;    // of length, area or volume, for each particle; 0 if it has none
+    const double *positions; // at rest
+    tr_double3 origin;       // the middle of the bounding box
+    double extent;           // its diagonal
+    int longest_axis;
+    double spacing; // the mean length of an edge
+    double *shares; // of length, area or volume, for each particle; 0 if it has none
 
     // The cells that have substance, in the order tets, sheets, lines. A triangle on a solid, or a
     // line on either, only marks it.
@@ -20,6 +21,7 @@ typedef struct {
     int64_t tet_count, sheet_count;
 
     tr_links edges; // of those cells, each once, and of cells that have collapsed
+    bool *is_edge_of_tet;
     tr_links hinges;
     tr_links faces; // first the sheets, and then the outsides of solids
 } tr_model;

@@ -1,8 +1,11 @@
 #include "pipeline/stages/dynamics/pbd/particles.h"
 
+#include <float.h>
+
 #include "pipeline/stages/dynamics/pbd/colliders.h"
 #include "pipeline/stages/dynamics/pbd/pins.h"
 #include "pipeline/stages/dynamics/pbd/settings.h"
+#include "pipeline/stages/dynamics/steps.h"
 
 extern const tr_source tr_particles_source;
 
@@ -66,17 +69,27 @@ tr_status tr_pbd_particles_map(tr_context *context, const tr_pbd_particles *part
                : TR_OK;
 }
 
+static void set_going(tr_double3 position, tr_double3 velocity, tr_double3 origin,
+                      tr_particle *place, tr_motion *motion) {
+    *place = tr_particle_at(position.at, origin);
+    *motion = (tr_motion){tr_float3_narrowed(velocity), FLT_MAX, .residue = place->offset};
+}
+
 static tr_status fill(tr_stage *stage, const tr_meshes *joined, const tr_model *model,
-                      const uint32_t *slots, const tr_pbd_particles *particles) {
+                      const uint32_t *slots, const tr_obstacles *obstacles,
+                      const tr_pbd_particles *particles) {
     tr_particle_view view;
     TR_TRY(tr_pbd_particles_map(&stage->context, particles, TR_WRITE, &view));
     for (int64_t row = 0; row < view.count; row++) {
         const double *velocity = joined->velocities + 3 * row;
-        const tr_particle place = tr_particle_at(model->positions + 3 * row, model->origin);
+        const tr_particle place = tr_particle_at(joined->positions + 3 * row, model->origin);
         view.particles[slots[row]] = place;
         view.motions[slots[row]] = (tr_motion){
             {(float)velocity[0], (float)velocity[1], (float)velocity[2]}, .residue = place.offset};
     }
+    for (int64_t i = 0; i < obstacles->vertex_count; i++)
+        set_going(obstacles->positions[i], (tr_double3){0}, model->origin,
+                  &view.particles[view.count + i], &view.motions[view.count + i]);
     for (int mesh = 0; mesh < tr_meshes_count(stage); mesh++)
         TR_TRY(weigh_mesh(stage, joined, model, mesh, slots, view.particles));
     TR_TRY(tr_pins_apply(stage, joined, model, slots, &view));
@@ -89,30 +102,74 @@ static tr_status fill(tr_stage *stage, const tr_meshes *joined, const tr_model *
 
 tr_status tr_pbd_particles_create(tr_stage *stage, tr_arena *arena, const tr_meshes *joined,
                                   const tr_model *model, const tr_partition *partition,
-                                  tr_pbd_particles *particles) {
+                                  const tr_obstacles *obstacles, tr_pbd_particles *particles) {
     const tr_pbd_settings *settings = stage->settings;
     tr_context *context = &stage->context;
-    const int64_t count = model->particle_count;
-    const int64_t work = TR_MAX(partition->constraint_count, count);
+    const int64_t count = model->particle_count, all = count + obstacles->vertex_count;
+    const int64_t work = TR_MAX(partition->constraint_count, count) + obstacles->face_count;
     *particles = (tr_pbd_particles){
         .count = count,
+        .count_with_obstacles = all,
+        .obstacle_time = NAN,
         .threads = (int)TR_MIN(context->threads, tr_divide_up(work, CONSTRAINTS_FOR_A_THREAD)),
         .origin = model->origin,
         .collider_count = settings->colliders.count,
     };
     TR_TRY(
-        tr_buffer_create(context, arena, count * (int64_t)sizeof(tr_particle), &particles->places));
-    TR_TRY(
-        tr_buffer_create(context, arena, count * (int64_t)sizeof(tr_motion), &particles->motions));
+        tr_buffer_create(context, arena, all * (int64_t)sizeof(tr_particle), &particles->places));
+    TR_TRY(tr_buffer_create(context, arena, all * (int64_t)sizeof(tr_motion), &particles->motions));
     TR_TRY(tr_buffer_create_from(context, arena, partition->slots, count * 4, &particles->slots));
     TR_TRY(
         tr_buffer_create_from(context, arena, &(int32_t){INT32_MAX}, 4, &particles->failed_step));
+    TR_TRY(tr_buffer_create(context, arena, sizeof(float), &particles->top_square));
+    if (obstacles->moves)
+        TR_TRY(TR_ALLOCATE(arena, particles->obstacle_positions, obstacles->vertex_count,
+                           stage->error));
     if (particles->collider_count > 0)
         TR_TRY(tr_colliders_create(stage, arena, model, &particles->colliders));
-    TR_TRY(fill(stage, joined, model, partition->slots, particles));
+    TR_TRY(fill(stage, joined, model, partition->slots, obstacles, particles));
     return tr_on_opencl(context)
                ? tr_program_get(context, &tr_particles_source, &particles->program, TR_NO_OPTIONS)
                : TR_OK;
+}
+
+tr_status tr_pbd_particles_move_obstacles(tr_stage *stage, tr_pbd_particles *particles,
+                                          tr_obstacles *obstacles, double from, double to) {
+    TR_SCOPED tr_arena scratch = {0};
+    const int64_t first = particles->count, count = obstacles->vertex_count;
+    tr_double3 *starts = particles->obstacle_positions;
+    if (particles->obstacle_time != from) {
+        TR_TRY(tr_obstacles_seek(stage, obstacles, from));
+        memcpy(starts, obstacles->positions, (size_t)count * sizeof *starts);
+    }
+    tr_particle *places;
+    tr_motion *motions;
+    TR_TRY(tr_obstacles_seek(stage, obstacles, to));
+    TR_TRY(TR_ALLOCATE(&scratch, places, count, stage->error));
+    TR_TRY(TR_ALLOCATE(&scratch, motions, count, stage->error));
+    for (int64_t i = 0; i < count; i++) {
+        const tr_double3 move = tr_double3_minus(obstacles->positions[i], starts[i]);
+        set_going(starts[i], tr_double3_times(move, 1 / (to - from)), particles->origin, &places[i],
+                  &motions[i]);
+        starts[i] = obstacles->positions[i];
+    }
+    particles->obstacle_time = to;
+    TR_TRY(tr_buffer_write(&stage->context, particles->places, first * (int64_t)sizeof *places,
+                           count * (int64_t)sizeof *places, places));
+    return tr_buffer_write(&stage->context, particles->motions, first * (int64_t)sizeof *motions,
+                           count * (int64_t)sizeof *motions, motions);
+}
+
+// With the obstacles' vertices, if they move.
+static int64_t moving_count(const tr_pbd_particles *particles) {
+    return particles->obstacle_positions ? particles->count_with_obstacles : particles->count;
+}
+
+static tr_status map_moving(tr_context *context, const tr_pbd_particles *particles,
+                            tr_particle_view *view) {
+    TR_TRY(tr_pbd_particles_map(context, particles, TR_READ_WRITE, view));
+    view->count = moving_count(particles);
+    return TR_OK;
 }
 
 static const tr_particle_kernels *kernels_for(const tr_context *context) {
@@ -122,12 +179,12 @@ static const tr_particle_kernels *kernels_for(const tr_context *context) {
 tr_status tr_pbd_particles_predict(tr_context *context, const tr_pbd_particles *particles,
                                    tr_substep substep) {
     if (tr_on_opencl(context))
-        return TR_LAUNCH(context, particles->program, "predict", particles->count,
-                         TR_VALUE(particles->count), TR_VALUE(substep), TR_IN(particles->colliders),
-                         TR_VALUE(particles->collider_count), TR_IN(particles->motions),
-                         TR_INOUT(particles->places));
+        return TR_LAUNCH(context, particles->program, "predict", moving_count(particles),
+                         TR_VALUE(moving_count(particles)), TR_VALUE(substep),
+                         TR_IN(particles->colliders), TR_VALUE(particles->collider_count),
+                         TR_IN(particles->motions), TR_INOUT(particles->places));
     tr_particle_view view;
-    TR_TRY(tr_pbd_particles_map(context, particles, TR_READ_WRITE, &view));
+    TR_TRY(map_moving(context, particles, &view));
     kernels_for(context)->predict(&view, substep);
     return TR_OK;
 }
@@ -147,18 +204,41 @@ tr_status tr_pbd_particles_collide(tr_context *context, const tr_pbd_particles *
 }
 
 tr_status tr_pbd_particles_update_velocity(tr_context *context, const tr_pbd_particles *particles,
-                                           tr_substep substep) {
+                                           tr_substep substep, const tr_substep *next) {
+    const int64_t count = moving_count(particles);
+    if (tr_on_opencl(context) && next)
+        return TR_LAUNCH(context, particles->program, "update_and_predict", count, TR_VALUE(count),
+                         TR_VALUE(substep), TR_VALUE(*next), TR_IN(particles->colliders),
+                         TR_VALUE(particles->collider_count), TR_INOUT(particles->motions),
+                         TR_INOUT(particles->places), TR_INOUT(particles->failed_step));
     if (tr_on_opencl(context))
-        return TR_LAUNCH(context, particles->program, "update_velocity", particles->count,
-                         TR_VALUE(particles->count), TR_VALUE(substep),
-                         TR_INOUT(particles->motions), TR_INOUT(particles->places),
-                         TR_INOUT(particles->failed_step));
+        return TR_LAUNCH(context, particles->program, "update_velocity", count, TR_VALUE(count),
+                         TR_VALUE(substep), TR_INOUT(particles->motions),
+                         TR_INOUT(particles->places), TR_INOUT(particles->failed_step));
     tr_particle_view view;
     int32_t *failed_step;
-    TR_TRY(tr_pbd_particles_map(context, particles, TR_READ_WRITE, &view));
+    TR_TRY(map_moving(context, particles, &view));
     TR_TRY(tr_buffer_map(context, particles->failed_step, TR_READ_WRITE, &failed_step));
-    if (!kernels_for(context)->update_velocity(&view, substep))
+    if (!kernels_for(context)->update_velocity(&view, substep, next))
         *failed_step = TR_MIN(*failed_step, substep.step);
+    return TR_OK;
+}
+
+tr_status tr_pbd_particles_top_speed(tr_context *context, const tr_pbd_particles *particles,
+                                     double *speed) {
+    const int64_t count = moving_count(particles);
+    float square;
+    if (tr_on_opencl(context)) {
+        TR_TRY(tr_buffer_fill(context, particles->top_square, 0, sizeof square, 0));
+        TR_TRY(TR_LAUNCH(context, particles->program, "find_top_speed", count, TR_VALUE(count),
+                         TR_IN(particles->motions), TR_INOUT(particles->top_square)));
+        TR_TRY(tr_buffer_read(context, particles->top_square, 0, sizeof square, &square));
+    } else {
+        tr_particle_view view;
+        TR_TRY(map_moving(context, particles, &view));
+        square = kernels_for(context)->find_top_square(&view);
+    }
+    *speed = sqrt((double)square);
     return TR_OK;
 }
 
@@ -183,7 +263,7 @@ tr_status tr_pbd_particles_emit(tr_stage *stage, const tr_pbd_particles *particl
                           (const char *[]){"position", "velocity", NULL}));
     tr_buffer *positions = (*batch)->columns[TR_POSITION];
     tr_buffer *velocities = (*batch)->columns[tr_layout_find(&stage->output, "velocity")];
-    if (tr_on_opencl(context))
+    if (tr_on_opencl(context) && tr_has_float64(context))
         return TR_LAUNCH(context, particles->program, "store_rows", particles->count,
                          TR_VALUE(particles->count), TR_IN(particles->slots),
                          TR_IN(particles->motions), TR_IN(particles->places),

@@ -19,14 +19,22 @@ typedef struct {
 } tr_collider_settings;
 
 typedef struct {
+    tr_integers a, b;
+} tr_seam_settings;
+
+typedef struct {
     double dt, damping;
     int64_t steps, substeps, iterations, every;
-    const tr_value *stretch, *bend, *volume;
-    tr_numbers density, gravity;
+    const tr_value *stretch, *bend, *volume, *young;
+    tr_numbers density, poisson, gravity;
     tr_records pin, colliders;
 
     bool self_collision;
     double thickness, friction;
+
+    tr_records seams;
+    double sew_speed, sew_force;
+    tr_integers layer;
 
     tr_numbers wind;
     const tr_value *start;

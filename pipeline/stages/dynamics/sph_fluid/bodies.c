@@ -111,7 +111,7 @@ static double place_particles(tr_bodies *bodies) {
     for (int64_t i = 0; i < bodies->particle_count; i++) {
         tr_double3 position, velocity;
         track_arm(&bodies->all[bodies->owners[i]], bodies->arms[i], &position, &velocity);
-        memcpy(bodies->particles[i].position, &position, sizeof position);
+        bodies->positions[i] = position;
         bodies->particles[i].velocity = tr_float3_narrowed(velocity);
         const double square = tr_double3_dot(velocity, velocity);
         most = square > most || isnan(square) ? square : most;
@@ -140,6 +140,7 @@ static void set_initial_motion(tr_body *body) {
 
 tr_status tr_bodies_assemble(tr_bodies *bodies, tr_arena *arena, tr_error *error) {
     TR_TRY(TR_ALLOCATE(arena, bodies->particles, bodies->particle_count, error));
+    TR_TRY(TR_ALLOCATE(arena, bodies->positions, bodies->particle_count, error));
     TR_TRY(TR_ALLOCATE(arena, bodies->arms, bodies->particle_count, error));
     TR_TRY(TR_ALLOCATE(arena, bodies->owners, bodies->particle_count, error));
     for (int owner = 0; owner < bodies->count; owner++) {
@@ -156,8 +157,8 @@ tr_status tr_bodies_assemble(tr_bodies *bodies, tr_arena *arena, tr_error *error
     return TR_OK;
 }
 
-static void apply(tr_body *body, const tr_body_particle *particle, tr_double3 force) {
-    const tr_double3 arm = tr_double3_minus(tr_double3_from(particle->position), body->center);
+static void apply(tr_body *body, tr_double3 position, tr_double3 force) {
+    const tr_double3 arm = tr_double3_minus(position, body->center);
     body->force = plus(body->force, force);
     body->torque = plus(body->torque, tr_double3_cross(arm, force));
 }
@@ -165,25 +166,30 @@ static void apply(tr_body *body, const tr_body_particle *particle, tr_double3 fo
 typedef struct {
     tr_double3 overlap;  // the move that would part them; zero if they do not touch
     tr_double3 velocity; // against what it touches
-    tr_body *other;      // NULL for a wall
+    tr_body *other;      // NULL for a wall or an obstacle
 } contact;
 
 static contact find_contact(const tr_bodies *bodies, const tr_bounds *walls, int64_t index) {
     const tr_body_particle *particle = &bodies->particles[index];
     const double radius = bodies->all[bodies->owners[index]].radius;
+    const tr_double3 position = bodies->positions[index];
     double depths[3];
     for (int axis = 0; axis < 3; axis++)
-        depths[axis] = tr_clamp(particle->position[axis], walls->low[axis] + radius,
-                                walls->high[axis] - radius) -
-                       particle->position[axis];
+        depths[axis] =
+            tr_clamp(position.at[axis], walls->low[axis] + radius, walls->high[axis] - radius) -
+            position.at[axis];
     const contact with_wall = {tr_double3_from(depths), widen(particle->velocity), NULL};
+    if (radius - particle->obstacle_distance > tr_double3_length(with_wall.overlap))
+        return (contact){tr_double3_times(widen(particle->obstacle_normal),
+                                          radius - particle->obstacle_distance),
+                         tr_double3_minus(with_wall.velocity, widen(particle->obstacle_velocity)),
+                         NULL};
     if (particle->touched == TR_NO_BODY_PARTICLE ||
         tr_double3_dot(with_wall.overlap, with_wall.overlap) > 0)
         return with_wall;
     const tr_body_particle *touched = &bodies->particles[particle->touched];
     tr_body *other = &bodies->all[bodies->owners[particle->touched]];
-    const tr_double3 offset =
-        tr_double3_minus(tr_double3_from(particle->position), tr_double3_from(touched->position));
+    const tr_double3 offset = tr_double3_minus(position, bodies->positions[particle->touched]);
     const double depth = fmax(radius + other->radius - tr_double3_length(offset), 0);
     return (contact){tr_double3_times(tr_double3_unit(offset), depth),
                      tr_double3_minus(with_wall.velocity, widen(touched->velocity)), other};
@@ -219,9 +225,9 @@ static void add_contacts(tr_bodies *bodies, const tr_body_world *world) {
             touch.other ? 0.5 / (1 / body->mass + 1 / touch.other->mass) : body->mass;
         const tr_double3 force = tr_double3_times(penalty_force(&touch, world->contact_rate),
                                                   mass / (double)body->contacts);
-        apply(body, &bodies->particles[i], force);
+        apply(body, bodies->positions[i], force);
         if (touch.other)
-            apply(touch.other, &bodies->particles[i], tr_double3_times(force, -1));
+            apply(touch.other, bodies->positions[i], tr_double3_times(force, -1));
     }
 }
 
@@ -246,7 +252,7 @@ double tr_bodies_move(tr_bodies *bodies, const tr_body_world *world, double dt) 
         body->torque = (tr_double3){0};
         body->contacts = 0;
         for (int64_t i = body->first; i < body->first + body->count; i++)
-            apply(body, &bodies->particles[i],
+            apply(body, bodies->positions[i],
                   tr_double3_times(widen(bodies->particles[i].acceleration),
                                    world->fluid_density * body->volume));
     }
@@ -254,4 +260,18 @@ double tr_bodies_move(tr_bodies *bodies, const tr_body_world *world, double dt) 
     for (int i = 0; i < bodies->count; i++)
         advance(&bodies->all[i], dt);
     return place_particles(bodies);
+}
+
+tr_status tr_bodies_archive(tr_bodies *bodies, tr_archive *archive) {
+    for (int i = 0; i < bodies->count; i++) {
+        tr_body *body = &bodies->all[i];
+        TR_TRY(TR_ARCHIVE(archive, body->center));
+        TR_TRY(TR_ARCHIVE(archive, body->axes));
+        TR_TRY(TR_ARCHIVE(archive, body->velocity));
+        TR_TRY(TR_ARCHIVE(archive, body->angular_momentum));
+        TR_TRY(TR_ARCHIVE(archive, body->angular_velocity));
+    }
+    if (archive->is_loading)
+        place_particles(bodies);
+    return TR_OK;
 }

@@ -2,6 +2,7 @@
 // worked out on the host, from the accelerations that the device leaves in its particles.
 #pragma once
 
+#include "host/core/archive.h"
 #include "kernels/sph/fluid_math.h"
 #include "pipeline/stages/dynamics/sph_fluid/seeds.h"
 
@@ -24,6 +25,7 @@ typedef struct {
     tr_body *all;
     int64_t particle_count;
     tr_body_particle *particles;
+    tr_double3 *positions;
     tr_double3 *arms; // from the centre to each body particle, in the body's own axes
     uint32_t *owners; // of each body particle
 } tr_bodies;
@@ -46,9 +48,8 @@ typedef struct {
 // Takes a step, and moves the particles. Returns the greatest speed of any.
 double tr_bodies_move(tr_bodies *bodies, const tr_body_world *world, double dt);
 
+// Saves or loads their motion.
+tr_status tr_bodies_archive(tr_bodies *bodies, tr_archive *archive);
+
 // Where one of a body's seeds is now, and how it moves.
 void tr_body_track(const tr_body *body, int64_t index, tr_double3 *position, tr_double3 *velocity);
-
-static inline tr_float3 tr_float3_narrowed(tr_double3 vector) {
-    return (tr_float3){(float)vector.x, (float)vector.y, (float)vector.z};
-}

@@ -1,5 +1,6 @@
 // The output has the fluid's rows, and then those of each body.
 #include "pipeline/stages/dynamics/sph_fluid/fluid.h"
+#include "pipeline/stages/dynamics/steps.h"
 
 // The columns that change come first, and those of the input that are only carried come last.
 enum { VELOCITY = TR_POSITION + 1, DENSITY, PRESSURE, MASS, SUPPORT, BODY, FIRST_CARRIED };
@@ -23,7 +24,7 @@ tr_status tr_fluid_plan_columns(tr_stage *stage) {
         const int known = tr_layout_find(output, points->columns[i].name);
         if (known < 0)
             TR_TRY(tr_layout_put(output, points->columns[i], stage->error));
-        else if (known > VELOCITY)
+        else if (known == SUPPORT)
             tr_say(stage->remarks, "the column '%s' is replaced, and not read",
                    points->columns[i].name);
     }
@@ -49,26 +50,34 @@ tr_status tr_fluid_make_constants(tr_stage *stage, tr_fluid *fluid) {
     const tr_layout *output = &stage->output;
     void *columns[TR_MOST_COLUMNS] = {0};
     int64_t rows = 0, first = 0;
-    for (int i = 0; i < stage->input_count; i++)
+    for (int i = 0; i < fluid->seeds_count; i++)
         rows += fluid->seeds[i].count;
     TR_TRY(tr_batch_create(&stage->context, fluid->arena, output, rows, true, &fluid->constants));
     tr_buffer *const *buffers = fluid->constants->columns;
-    double *masses, *supports;
+    double *starts, *masses, *supports;
     int32_t *bodies;
+    TR_TRY(tr_buffer_map(&stage->context, buffers[TR_POSITION], TR_WRITE, &starts));
     TR_TRY(tr_buffer_map(&stage->context, buffers[MASS], TR_WRITE, &masses));
     TR_TRY(tr_buffer_map(&stage->context, buffers[SUPPORT], TR_WRITE, &supports));
     TR_TRY(tr_buffer_map(&stage->context, buffers[BODY], TR_WRITE, &bodies));
     for (int i = FIRST_CARRIED; i < output->column_count; i++)
         TR_TRY(tr_buffer_map(&stage->context, buffers[i], TR_WRITE, &columns[i]));
-    for (int input = 0; input < stage->input_count; input++) {
+    const int width = fluid->seeds->dimensions;
+    for (int64_t row = 0; row < rows; row++) {
+        const tr_double3 start =
+            row < fluid->seeds->count ? tr_fluid_start_of(fluid, row) : (tr_double3){0};
+        memcpy(starts + row * width, start.at, (size_t)width * sizeof *starts);
+    }
+    for (int input = 0; input < fluid->seeds_count; input++) {
         const tr_seeds *seeds = &fluid->seeds[input];
         const double density =
             input == 0 ? fluid->world.fluid_density : fluid->bodies.all[input - 1].density;
         const double mass = density * tr_seeds_volume(seeds);
         for (int64_t row = first; row < first + seeds->count; row++) {
-            masses[row] = mass;
-            supports[row] = fmax(fluid->support, TR_FLUID_SUPPORT * seeds->spacing);
-            bodies[row] = input;
+            masses[row] =
+                input == 0 && fluid->keeps_masses ? tr_seeds_value(seeds, "mass", row) : mass;
+            supports[row] = fmax(fluid->frame.support, TR_FLUID_SUPPORT * seeds->spacing);
+            bodies[row] = seeds->label;
         }
         for (int i = FIRST_CARRIED; i < output->column_count; i++)
             carry_column(seeds, &output->columns[i],
@@ -79,14 +88,18 @@ tr_status tr_fluid_make_constants(tr_stage *stage, tr_fluid *fluid) {
 }
 
 static tr_status store_fluid_rows(tr_context *context, const tr_fluid *fluid, tr_buffer **columns) {
-    if (tr_on_opencl(context))
+    tr_buffer *starts = fluid->constants->columns[TR_POSITION];
+    if (tr_on_opencl(context) && tr_has_float64(context))
         return TR_LAUNCH(context, fluid->program, "store_rows", fluid->model.count,
-                         TR_VALUE(fluid->model), TR_IN(fluid->particles), TR_IN(fluid->states),
-                         TR_OUT(columns[TR_POSITION]), TR_OUT(columns[VELOCITY]),
-                         TR_OUT(columns[DENSITY]), TR_OUT(columns[PRESSURE]));
+                         TR_VALUE(fluid->model), TR_VALUE(fluid->frame), TR_IN(fluid->particles),
+                         TR_IN(fluid->states), TR_IN(starts), TR_OUT(columns[TR_POSITION]),
+                         TR_OUT(columns[VELOCITY]), TR_OUT(columns[DENSITY]),
+                         TR_OUT(columns[PRESSURE]));
     const tr_fluid_particle *particles;
     const tr_fluid_state *states;
+    const double *from;
     tr_fluid_columns to;
+    TR_TRY(tr_buffer_map(context, starts, TR_READ, &from));
     TR_TRY(tr_buffer_map(context, fluid->particles, TR_READ, &particles));
     TR_TRY(tr_buffer_map(context, fluid->states, TR_READ, &states));
     TR_TRY(tr_buffer_map(context, columns[TR_POSITION], TR_WRITE, &to.positions));
@@ -95,7 +108,7 @@ static tr_status store_fluid_rows(tr_context *context, const tr_fluid *fluid, tr
     TR_TRY(tr_buffer_map(context, columns[PRESSURE], TR_WRITE, &to.pressures));
 #pragma omp parallel for num_threads(context->threads)
     for (uint32_t slot = 0; slot < fluid->model.count; slot++)
-        tr_fluid_store_row(&fluid->model, states[slot], particles[slot].velocity, to);
+        tr_fluid_store_row(&fluid->model, &fluid->frame, particles[slot], states[slot], from, to);
     return TR_OK;
 }
 

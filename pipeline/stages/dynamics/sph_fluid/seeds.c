@@ -29,6 +29,23 @@ tr_double3 tr_seeds_velocity(const tr_seeds *seeds, int64_t index) {
     return tr_double3_from(velocity);
 }
 
+double tr_seeds_value(const tr_seeds *seeds, const char *name, int64_t index) {
+    const tr_layout *layout = seeds->batch->layout;
+    const int column = tr_layout_find(layout, name);
+    if (column < 0 || layout->columns[column].width != 1)
+        return NAN;
+    return tr_type_load(layout->columns[column].type, seeds->table.columns[column],
+                        seeds->rows[index]);
+}
+
+double tr_seeds_mean(const tr_seeds *seeds, const char *name) {
+    const double first = tr_seeds_value(seeds, name, 0);
+    double sum = 0;
+    for (int64_t i = 0; i < seeds->count && !isnan(sum); i++)
+        sum += tr_seeds_value(seeds, name, i) - first;
+    return first + sum / (double)seeds->count;
+}
+
 static void keep(tr_seeds *seeds, int64_t row, const double p[3]) {
     seeds->rows[seeds->count++] = row;
     tr_bounds_join(&seeds->bounds, (tr_bounds){{p[0], p[1], p[2]}, {p[0], p[1], p[2]}});
@@ -170,6 +187,69 @@ void tr_seeds_set_spacing(tr_seeds *seeds, double spacing) {
     seeds->spacing = spacing;
     for (int axis = 0; axis < seeds->dimensions; axis++)
         seeds->cell[axis] = spacing;
+}
+
+void tr_seeds_scale(tr_seeds *seeds, double spacing) {
+    for (int axis = 0; axis < seeds->dimensions; axis++)
+        seeds->cell[axis] *= spacing / seeds->spacing;
+    seeds->spacing = spacing;
+}
+
+int64_t tr_seeds_remove_flagged(tr_seeds *seeds, const uint8_t *flags) {
+    const int64_t before = forget_all(seeds);
+    for (int64_t i = 0; i < before; i++) {
+        double position[3];
+        tr_seeds_locate(seeds, i, position);
+        if (!flags[i])
+            keep(seeds, seeds->rows[i], position);
+    }
+    return before - seeds->count;
+}
+
+tr_status tr_seeds_split_bodies(tr_stage *stage, tr_arena *arena, tr_seeds *seeds, tr_seeds *bodies,
+                                int *count) {
+    TR_SCOPED tr_arena scratch = {0};
+    int64_t sizes[TR_MOST_LABELS + 1] = {0};
+    int places[TR_MOST_LABELS + 1] = {0};
+    uint8_t *is_body;
+    *count = 0;
+    if (isnan(tr_seeds_value(seeds, "body", 0)))
+        return TR_OK;
+    for (int64_t i = 0; i < seeds->count; i++) {
+        const double label = tr_seeds_value(seeds, "body", i);
+        if (!(label >= 0 && label <= TR_MOST_LABELS && label == floor(label)))
+            return TR_REJECT(stage->error, "points",
+                             "row %lld of '%s' has a 'body' of %g; give 0 for fluid and 1 to %d "
+                             "for bodies, or leave that column out",
+                             (long long)i, seeds->name, label, TR_MOST_LABELS);
+        sizes[(int)label]++;
+    }
+    if (sizes[0] == 0)
+        return TR_REJECT(
+            stage->error, "points",
+            "no row of '%s' has a 'body' of 0, so none is fluid; leave that column out",
+            seeds->name);
+    for (int label = 1; label <= TR_MOST_LABELS; label++) {
+        places[label] = *count;
+        if (sizes[label] == 0)
+            continue;
+        tr_seeds *body = &bodies[(*count)++];
+        *body = *seeds;
+        body->label = label;
+        forget_all(body);
+        TR_TRY(TR_ALLOCATE(arena, body->rows, sizes[label], stage->error));
+    }
+    TR_TRY(TR_ALLOCATE(&scratch, is_body, seeds->count, stage->error));
+    for (int64_t i = 0; i < seeds->count; i++) {
+        const int label = (int)tr_seeds_value(seeds, "body", i);
+        double position[3];
+        tr_seeds_locate(seeds, i, position);
+        is_body[i] = label > 0;
+        if (is_body[i])
+            keep(&bodies[places[label]], seeds->rows[i], position);
+    }
+    tr_seeds_remove_flagged(seeds, is_body);
+    return TR_OK;
 }
 
 int64_t tr_seeds_remove_outside(tr_seeds *seeds, const tr_bounds *box) {

@@ -5,7 +5,7 @@
 
 enum {
     MOST_STEPS = 1000000000,
-    USUAL_NEIGHBORS = 120, // that the lists have room for, once an even grid has been stirred
+    USUAL_NEIGHBORS = 100, // that the lists have room for, once an even grid has been stirred
 };
 
 static tr_status check_input(tr_stage *stage, const tr_input *input, int dimensions) {
@@ -41,7 +41,7 @@ static tr_status check_input(tr_stage *stage, const tr_input *input, int dimensi
 
 static tr_status check_settings(tr_stage *stage, int dimensions) {
     const tr_fluid_settings *settings = stage->settings;
-    const int bodies = stage->input_count - 1, densities = settings->body_density.count;
+    const int bodies = tr_count_inputs(stage, "bodies"), densities = settings->body_density.count;
     if (dimensions != 2 && dimensions != 3)
         return TR_REJECT(stage->error, "points", "'%s' is %d-D; a fluid takes 2-D or 3-D points",
                          stage->inputs[0].name, dimensions);
@@ -52,7 +52,10 @@ static tr_status check_settings(tr_stage *stage, int dimensions) {
     if (settings->gravity.count > 0 && settings->gravity.count != dimensions)
         return TR_REJECT(stage->error, "gravity", "the fluid is %d-D; give 'gravity' %d numbers",
                          dimensions, dimensions);
-    if (densities > 0 && bodies == 0)
+    if (dimensions == 2 && tr_stage_input(stage, "obstacles"))
+        return TR_REJECT(stage->error, "obstacles",
+                         "'obstacles' need a fluid in 3-D; give it a few layers of points");
+    if (densities > 0 && bodies == 0 && tr_layout_find(stage->inputs[0].layout, "body") < 0)
         return TR_REJECT(stage->error, "body_density", "'body_density' needs 'bodies'; add them");
     if (densities > 1 && densities != bodies)
         return TR_REJECT(
@@ -67,14 +70,21 @@ static tr_status check_settings(tr_stage *stage, int dimensions) {
 static void plan_memory(tr_stage *stage) {
     int64_t rows = 0;
     bool is_known = true;
-    for (int i = 0; i < stage->input_count; i++) {
+    for (int i = 0; i <= tr_count_inputs(stage, "bodies"); i++) {
         const tr_layout *layout = stage->inputs[i].layout;
         is_known &= layout->most_rows != TR_UNKNOWN_ROWS && layout->kind == TR_POINTS;
         rows = tr_size_plus(rows, TR_MAX(layout->most_rows, 0));
     }
     const int neighbors = USUAL_NEIGHBORS / (tr_layout_dimensions(&stage->output) == 2 ? 3 : 1);
-    const int64_t row_bytes = (int64_t)(2 * sizeof(tr_fluid_particle) + sizeof(tr_fluid_state)) +
-                              TR_TREE_ROW_BYTES + (int64_t)sizeof(uint32_t) * (neighbors + 1);
+    const int64_t row_bytes =
+        (int64_t)(2 * sizeof(tr_fluid_particle) + sizeof(tr_fluid_state)) + TR_TREE_ROW_BYTES +
+        (int64_t)sizeof(uint32_t) * (neighbors + 1) +
+        (tr_stage_input(stage, "obstacles") ? TR_MOST_PLANES * (int64_t)sizeof(tr_tangent_plane)
+                                            : 0);
+    // The seeds, and the columns that never change.
+    stage->needs.resident_bytes =
+        tr_size_times(rows, tr_layout_row_bytes(stage->inputs[0].layout) +
+                                (int64_t)sizeof(int64_t) + tr_layout_row_bytes(&stage->output));
     stage->output.most_rows = is_known ? rows : TR_UNKNOWN_ROWS;
     stage->needs.cpu.fixed_bytes = tr_size_times(rows, row_bytes);
     stage->needs.opencl.fixed_bytes = tr_size_times(rows, row_bytes + TR_TREE_SCRATCH_ROW_BYTES);
@@ -85,13 +95,13 @@ static tr_status plan(tr_stage *stage) {
     tr_fluid *fluid = stage->state;
     const int dimensions = tr_layout_dimensions(stage->inputs[0].layout);
     TR_TRY(check_settings(stage, dimensions));
-    for (int i = 0; i < stage->input_count; i++)
+    for (int i = 0; i <= tr_count_inputs(stage, "bodies"); i++)
         TR_TRY(check_input(stage, &stage->inputs[i], dimensions));
     TR_TRY(tr_fluid_plan_columns(stage));
     if (settings->every > 0)
         TR_TRY(tr_steps_plan_frames(stage, settings->steps, settings->every, settings->dt));
     plan_memory(stage);
-    stage->needs.features = TR_FEATURE_FLOAT64;
+    TR_TRY(tr_obstacles_plan(stage, (double)settings->steps * settings->dt, sizeof(tr_particle)));
 
     double gravity[3] = {0};
     gravity[dimensions - 1] = -9.81;
@@ -108,9 +118,10 @@ static tr_status begin(tr_stage *stage) {
 static tr_status advance(tr_stage *stage, bool *again) {
     const tr_fluid_settings *settings = stage->settings;
     tr_fluid *fluid = stage->state;
-    *again = false;
-    while (fluid->step < tr_step_of_frame(settings->steps, settings->every, stage->frame))
-        TR_TRY(tr_fluid_step(stage, fluid));
+    TR_TRY(tr_fluid_advance(
+        stage, fluid, tr_step_of_frame(settings->steps, settings->every, stage->frame), again));
+    if (*again)
+        return TR_OK;
     tr_stage_report(stage, "spacing", fluid->seeds->spacing);
     tr_stage_report(stage, "sound_speed", fluid->sound_speed);
     tr_stage_report(stage, "substeps", (double)fluid->substeps);
@@ -118,11 +129,17 @@ static tr_status advance(tr_stage *stage, bool *again) {
     return tr_fluid_emit(stage, fluid);
 }
 
+static tr_status checkpoint(tr_stage *stage, tr_archive *archive) {
+    return tr_fluid_archive(stage, stage->state, archive);
+}
+
 static const tr_port ports[] = {
     {"points", TR_POINTS, TR_GATHERED,
-     .help = "The fluid in 2-D or 3-D, best on an even grid; a `velocity` column sets it going."},
+     .help = "The fluid in 2-D or 3-D, best on an even grid; a `velocity` column sets it going, "
+             "and an earlier result goes on."},
     {"bodies", TR_POINTS | TR_MESH, TR_GATHERED, .is_optional = true, .takes_several = true,
      .help = "Rigid bodies: points that fill them, tetrahedra, or closed surfaces."},
+    TR_OBSTACLES_PORT,
     {0},
 };
 
@@ -144,7 +161,7 @@ static const tr_parameter parameters[] = {
      .is_required = false},
     {KEY(viscosity), TR_TAKES_NUMBER, "The kinematic viscosity; honey's is about 0.01.",
      .fallback = "1e-6", .range = TR_BETWEEN(0, 1e15), .unit = "m²/s"},
-    {KEY(artificial_viscosity), TR_TAKES_NUMBER, "Monaghan's α, which calms the particles' jitter.",
+    {KEY(artificial_viscosity), TR_TAKES_NUMBER, "Monaghan's α, which damps the particles' jitter.",
      .fallback = "0.05", .range = TR_BETWEEN(0, 10)},
     {KEY(density), TR_TAKES_NUMBER, "Of the fluid at rest.", .fallback = "1000",
      .range = WITHIN_FLOAT32, .unit = "kg/m³"},
@@ -168,11 +185,12 @@ const tr_op tr_sph_fluid_op = {
     .output = "the fluid's points in their order and then each body's, with float64 `position`, "
               "`velocity`, `density`, `pressure`, `mass`, `smoothing_length`, `body` (0 for the "
               "fluid, and bodies from 1) and the fluid's other columns.",
-    .details = "Fluid that is seeded in a body or outside the box is removed, with a warning. The "
+    .details = "Fluid that is seeded in a body, in an obstacle or outside the box is removed, with "
+               "a warning. The "
                "result has the same bits for any number of threads. See [fluid](fluid.md).",
     .ports = ports,
     .parameters = parameters,
     .settings_size = sizeof(tr_fluid_settings),
     .behaviour = {TR_WHOLE, .has_opencl = true, .state_size = sizeof(tr_fluid), .plan = plan,
-                  .begin = begin, .advance = advance},
+                  .begin = begin, .advance = advance, .checkpoint = checkpoint},
 };
