@@ -1,4 +1,6 @@
-"""Groups against SciPy, and shape features against Open3D, on 2 M points in random order.
+"""Groups against SciPy and `dbscan`; shape features and outliers against Open3D.
+
+All are on 2 M points in random order.
 
 SciPy's pair search and components are serial. Open3D uses every core, and stops at the
 covariances, whereas Tailrace goes on to their eigenvalues.
@@ -8,8 +10,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import dbscan
 import h5py
 import numpy as np
+import open3d
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -19,8 +23,10 @@ from bench.common import WORK, Row, build_peers, require, run_json, stage_second
 
 COUNT = 2_000_000
 NEIGHBORS, MIN_SIZE, STRIDE = 30, 20, 20
+MIN_NEIGHBORS, OUTLIER_NEIGHBORS = 10, 20
 # In mean spacings: just short of where uniform points percolate, and the usual one for haloes.
 DISTANCES = {"uniform": 0.8, "clustered": 0.2}
+DBSCAN_DISTANCES = {"uniform": 1.2, "clustered": 0.2}
 
 
 def make_cloud(kind: str, count: int) -> NDArray[np.float32]:
@@ -85,10 +91,39 @@ def time_open3d(programs: Path, points: NDArray[np.float32], pipeline: str) -> f
     return float(answer["seconds"])
 
 
+def compare_dbscan(kind: str, points: NDArray[np.float32]) -> Row:
+    distance, doubles = DBSCAN_DISTANCES[kind], points.astype(np.float64)
+    keys = f"op: find_groups, distance: {distance}, min_neighbors: {MIN_NEIGHBORS}"
+    pipeline = stages(points, keys)
+    start = time.perf_counter()
+    theirs, is_core = dbscan.DBSCAN(doubles, eps=distance, min_samples=MIN_NEIGHBORS)
+    seconds = time.perf_counter() - start
+    (ours,) = columns_of(pipeline, "group")
+    require(np.array_equal(ours < 0, theirs < 0), "dbscan finds other noise")
+    counts = {len(np.unique(labels[is_core])) for labels in (ours, theirs, ours * COUNT + theirs)}
+    require(len(counts) == 1, "dbscan finds other groups")
+    work = f"DBSCAN, 2 M {kind} points"
+    return Row(work, stage_seconds(pipeline, "near"), "dbscan", seconds, 3, goal=8)
+
+
+def compare_outliers(kind: str, points: NDArray[np.float32]) -> Row:
+    pipeline = stages(points, f"op: remove_outliers, neighbors: {OUTLIER_NEIGHBORS}, sigmas: 2")
+    cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points.astype(np.float64)))
+    start = time.perf_counter()
+    theirs, _ = cloud.remove_statistical_outlier(OUTLIER_NEIGHBORS, 2)
+    seconds = time.perf_counter() - start
+    (ours,) = columns_of(pipeline, "position")
+    require(np.array_equal(ours, np.asarray(theirs.points)), "Open3D keeps other points")
+    work = f"Statistical outliers, 2 M {kind} points"
+    return Row(work, stage_seconds(pipeline, "near"), "Open3D", seconds, 5, goal=10)
+
+
 def compare() -> Iterator[Row]:
     programs = build_peers("neighbors")
     for kind, distance in DISTANCES.items():
         points, tenth = make_cloud(kind, COUNT), make_cloud(kind, COUNT // 10)
+        yield compare_dbscan(kind, points)
+        yield compare_outliers(kind, points)
         for op, keys in (
             ("find_groups", f"distance: {distance}, min_size: {MIN_SIZE}"),
             ("shape_features", f"neighbors: {NEIGHBORS}"),

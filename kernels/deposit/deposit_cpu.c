@@ -35,7 +35,8 @@ typedef struct {
 
 static banding cut_into_bands(const tr_deposit_piece *piece) {
     const bool is_along_z = piece->grid.axes[2].cells > 1;
-    banding bands = {is_along_z, piece->grid.axes[1 + is_along_z].cells,
+    const tr_deposit_axis *axis = &piece->grid.axes[1 + is_along_z];
+    banding bands = {is_along_z, axis->window_cells > 0 ? axis->window_cells : axis->cells,
                      .words = (piece->rows + 63) / 64};
     const int wanted = piece->threads == 1 ? 1 : BANDS_PER_THREAD * piece->threads;
     while ((bands.count = ((bands.cells - 1) >> bands.shift) + 1) > wanted ||

@@ -35,13 +35,17 @@ typedef struct {
     double period;          // of the points, or 0
     int32_t cells, source;  // `source` is the axis of the points
     int32_t wraps, is_flat; // along a flat axis, a particle has no extent
+
+    // Unless `window_cells` is 0, the sums hold only that many cells, from `window_first` on. These
+    // are counted without wrapping, so a window may lie a whole period outside the grid.
+    int32_t window_first, window_cells;
 } tr_deposit_axis;
 
 typedef struct {
     tr_deposit_axis axes[3];
     double units_per_mass;
-    double length; // the smoothing length, where no column gives one
-    int64_t cells;
+    double length;                 // the smoothing length, where no column gives one
+    int64_t cells;                 // that the sums hold
     int32_t dimensions, is_single; // of the positions
     int32_t mass_type, length_type;
     int32_t channels, unused; // means that are taken beside the mass
@@ -142,8 +146,18 @@ TR_MATH int32_t tr_span_stride(tr_splat_span span) {
     return stride > 1 ? stride : 1;
 }
 
-// Leaves only the cells that the grid has, and returns their number.
+TR_MATH bool tr_span_meets_window(tr_deposit_axis axis, tr_splat_span span) {
+    const int32_t home = span.home - axis.window_first;
+    return axis.window_cells == 0 || (home + span.to >= 0 && home + span.from < axis.window_cells);
+}
+
+// Leaves only the cells that the sums hold, and returns their number.
 TR_MATH int32_t tr_span_clip(tr_deposit_axis axis, tr_splat_span *span) {
+    if (axis.window_cells > 0) {
+        span->home -= axis.window_first;
+        axis.cells = axis.window_cells;
+        axis.wraps = false;
+    }
     if (!axis.wraps && span->from < -span->home)
         span->from = -span->home;
     if (!axis.wraps && span->to > axis.cells - 1 - span->home)
@@ -198,7 +212,9 @@ TR_MATH tr_splat_fate tr_splat_place(const tr_deposit_grid *grid, tr_deposit_par
                          tr_span_place(grid->axes[1], tr_pick_axis(at, grid->axes[1].source),
                                        length, &splat->y, &is_inside) &&
                          tr_span_place(grid->axes[2], tr_pick_axis(at, grid->axes[2].source),
-                                       length, &splat->z, &is_inside);
+                                       length, &splat->z, &is_inside) &&
+                         tr_span_meets_window(grid->axes[1], splat->y) &&
+                         tr_span_meets_window(grid->axes[2], splat->z);
     return (tr_splat_fate){mass * grid->units_per_mass, false, is_inside, touches};
 }
 

@@ -260,6 +260,33 @@ static inline void tr_search_varying(tr_search *search, uint32_t slot, double sq
     tr_search_with_slack(search, slot, square, 1.6);
 }
 
+// The points within a squared distance, the slot's own included; counting may stop at `enough`. In
+// a clump, the leaves on either side along the curve nearly always have that many.
+static inline uint32_t tr_search_count(tr_search *search, uint32_t slot, double square,
+                                       uint32_t enough) {
+    const tr_tree_view *tree = &search->tree;
+    const tr_bounds center = tr_tree_point(tree, slot);
+    const uint32_t own = slot / TR_LEAF, reach = enough / TR_LEAF + 1;
+    const uint32_t leaves = tr_leaves_for(tree->space.count);
+    tr_longs counts = {0};
+    for (uint32_t leaf = own > reach ? own - reach : 0; leaf <= own + reach && leaf < leaves;
+         leaf++)
+        for (int lane = 0; lane < TR_LEAF; lane += TR_DOUBLE_LANES)
+            counts -= tr_leaf_squares(tree->leaves + leaf, lane, center.low, NULL, false) <= square;
+    uint32_t count = 0;
+    for (int lane = 0; lane < TR_DOUBLE_LANES; lane++)
+        count += (uint32_t)counts[lane];
+    if (count >= enough)
+        return count;
+
+    count = 0;
+    tr_search_within(search, slot, square);
+    do
+        count += (uint32_t)search->count;
+    while (count < enough && tr_search_more(search));
+    return count;
+}
+
 // The k-th least of the squares found, by interpolating between counts.
 static inline double tr_search_kth(const tr_search *search, int k) {
     const tr_doubles none = (tr_doubles){0} + INFINITY;

@@ -153,3 +153,13 @@ TR_MATH bool tr_visit_next(tr_visit *visit, const tr_tree_view *tree) {
     } while (!(visit->square <= visit->reach_square));
     return true;
 }
+
+// The points within a squared distance of a slot, its own included, but no more than `enough`.
+TR_MATH uint32_t tr_tree_count(const tr_tree_view *tree, uint32_t slot, double square,
+                               uint32_t enough) {
+    uint32_t count = 0;
+    for (tr_visit visit = tr_visit_around(tree, slot, square);
+         count < enough && tr_visit_next(&visit, tree);)
+        count++;
+    return count;
+}

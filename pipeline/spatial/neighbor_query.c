@@ -81,8 +81,8 @@ static tr_status keep_resolved(tr_context *context, tr_neighbor_query *query,
     TR_TRY(tr_buffer_map(context, queries->results, TR_READ, &found));
     for (int64_t row = 0; row < tile->tree.row_count; row++)
         if (is_wanted[row] && tr_tile_resolve(tile, row, squares[slots[row]]))
-            memcpy(query->by_row + tr_tile_frame_row(tile, row) * words,
-                   found + (int64_t)slots[row] * words, (size_t)words * WORD);
+            TR_TRY(tr_row_values_put(&query->by_row, tr_tile_frame_row(tile, row),
+                                     found + (int64_t)slots[row] * words));
     return TR_OK;
 }
 
@@ -103,7 +103,7 @@ static tr_status query_tile(tr_stage *stage, const tr_tile *tile) {
     TR_TRY(init_queries(context, &queries, places));
     if (query->prepare)
         TR_TRY(query->prepare(stage, tile));
-    TR_TRY(tr_tile_for_ranges(stage, tile, query_range, &queries));
+    TR_TRY(tr_tree_for_ranges(stage, &tile->tree, query_range, &queries));
     if (tile->records)
         return keep_resolved(context, query, &queries, places);
     query->by_slot = queries.results;
@@ -129,11 +129,11 @@ tr_status tr_neighbor_query_plan(tr_stage *stage, tr_neighbor_query *query,
 tr_status tr_neighbor_query_find(tr_stage *stage) {
     tr_neighbor_query *query = stage->state;
     tr_tiles *tiles = &query->tiles;
-    query->by_row = NULL;
+
     TR_TRY(tr_tiles_load(stage, tiles));
     if (tiles->spill)
-        TR_TRY(TR_ALLOCATE(tiles->arena, query->by_row,
-                           tr_size_times(tiles->rows, query->format.result_words), stage->error));
+        TR_TRY(tr_row_values_open(stage, tiles->arena, query->format.result_words / 2,
+                                  stage->host_allowance, &query->by_row));
     return tr_tiles_work(stage, tiles);
 }
 
@@ -155,6 +155,31 @@ static tr_status unpack_on_opencl(tr_context *context, const tr_neighbor_query *
     return TR_OK;
 }
 
+static tr_status unpack_on_cpu(tr_stage *stage, int64_t first_row, tr_unpacking unpacking) {
+    TR_SCOPED tr_arena scratch = {0};
+    tr_neighbor_query *query = stage->state;
+    tr_context *context = &stage->context;
+    if (query->tiles.spill) {
+        tr_bits32 *results;
+        TR_TRY(
+            TR_ALLOCATE(&scratch, results, unpacking.rows * unpacking.result_words, stage->error));
+        TR_TRY(tr_row_values_read(&query->by_row, first_row, unpacking.rows, results));
+        unpacking.results = results;
+    } else {
+        TR_TRY(tr_buffer_map(context, query->by_slot, TR_READ, &unpacking.results));
+        TR_TRY(tr_buffer_map(context, query->places, TR_READ, &unpacking.places));
+        unpacking.places += first_row;
+    }
+    TR_SIMD_PICK(tr_query_kernels, context->simd)->unpack(&unpacking, context->threads);
+    return TR_OK;
+}
+
+tr_status tr_neighbor_query_copy(tr_stage *stage, int64_t first_row, int64_t rows, void *to) {
+    const int words = ((const tr_neighbor_query *)stage->state)->format.result_words;
+    return unpack_on_cpu(stage, first_row,
+                         (tr_unpacking){.rows = rows, words, .count = 1, {words}, {to}});
+}
+
 tr_status tr_neighbor_query_emit(tr_stage *stage, int64_t first_row, tr_batch **emitted) {
     const tr_neighbor_query *query = stage->state;
     tr_context *context = &stage->context;
@@ -162,22 +187,13 @@ tr_status tr_neighbor_query_emit(tr_stage *stage, int64_t first_row, tr_batch **
     const tr_batch *batch = *emitted;
     if (!batch)
         return TR_OK;
-    if (tr_on_opencl(context) && !query->by_row)
+    if (tr_on_opencl(context) && !query->tiles.spill)
         return unpack_on_opencl(context, query, first_row, batch);
-
     tr_unpacking unpacking = query->format;
     unpacking.rows = batch->rows;
-    if (query->by_row) {
-        unpacking.results = query->by_row + first_row * unpacking.result_words;
-    } else {
-        TR_TRY(tr_buffer_map(context, query->by_slot, TR_READ, &unpacking.results));
-        TR_TRY(tr_buffer_map(context, query->places, TR_READ, &unpacking.places));
-        unpacking.places += first_row;
-    }
     for (int i = 0; i < unpacking.count; i++)
         TR_TRY(tr_buffer_map(context, column_of(query, batch, i), TR_WRITE, &unpacking.columns[i]));
-    TR_SIMD_PICK(tr_query_kernels, context->simd)->unpack(&unpacking, context->threads);
-    return TR_OK;
+    return unpack_on_cpu(stage, first_row, unpacking);
 }
 
 tr_status tr_neighbor_query_read(tr_stage *stage, int64_t first_row) {

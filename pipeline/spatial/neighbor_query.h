@@ -5,6 +5,7 @@
 
 #include "kernels/neighbors/query_cpu.h"
 #include "pipeline/spatial/tiles.h"
+#include "pipeline/spill/row_values.h"
 
 // What `tiles.extras` holds.
 enum { TR_MASS_EXTRA, TR_RADIUS_EXTRA };
@@ -28,16 +29,19 @@ typedef struct {
     const char *names[TR_MOST_RESULT_COLUMNS + 1];
     tr_unpacking format;
     tr_buffer *by_slot, *places; // of a frame that is one tile
-    tr_bits32 *by_row;           // of a larger one
+    tr_row_values by_row;        // of a larger one
 } tr_neighbor_query;
 
-// A result has `result_bytes`, and starts with the values of these columns, which are added to the
-// output. The stage's state must start with its tr_neighbor_query.
+// A result has `result_bytes`, a multiple of 8, and starts with the values of these columns, which
+// are added to the output. The stage's state must start with its tr_neighbor_query.
 tr_status tr_neighbor_query_plan(tr_stage *stage, tr_neighbor_query *query,
                                  const tr_column *columns, int count, size_t result_bytes);
 
 // Results for the stage's frame. A row whose position is not finite gets zeros.
 tr_status tr_neighbor_query_find(tr_stage *stage);
+
+// Whole results, to host memory. Each call starts at row 0, or where the last one ended.
+tr_status tr_neighbor_query_copy(tr_stage *stage, int64_t first_row, int64_t rows, void *to);
 
 // Emits the rows from `first_row` on, with their results. `*emitted` is NULL at the end of the
 // frame.

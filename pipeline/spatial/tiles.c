@@ -39,26 +39,26 @@ tr_status tr_tiles_plan(tr_stage *stage, tr_tiles *tiles) {
     if (input->most_rows != TR_UNKNOWN_ROWS)
         least = TR_MAX(TR_MIN(least, input->most_rows), 1);
     stage->needs.features = TR_FEATURE_FLOAT64;
+    stage->needs.spills = true;
     stage->needs.cpu = (tr_footprint){least * bytes_for_row(stage, tiles, false), 0, true};
     stage->needs.opencl = (tr_footprint){least * bytes_for_row(stage, tiles, true), 0, true};
     if (input->most_rows > least)
         tr_say(stage->remarks,
                "takes %s on the CPU or %s on OpenCL to work in one piece; with less to spare, it "
-               "works in tiles from a temporary file",
+               "works in tiles from scratch files",
                TR_SIZE_TEXT(tr_size_times(input->most_rows, bytes_for_row(stage, tiles, false))),
                TR_SIZE_TEXT(tr_size_times(input->most_rows, bytes_for_row(stage, tiles, true))));
     return TR_OK;
 }
 
 static tr_status spill_held(tr_stage *stage, tr_tiles *tiles) {
-    tr_context host = tr_context_on_host(&stage->context);
     if (!tiles->spill) {
         TR_TRY(TR_ALLOCATE(tiles->arena, tiles->spill, 1, stage->error));
-        *tiles->spill = (tr_spill){tiles->arena, stage->inputs[0].layout, tiles->capacity,
-                                   tiles->extras, .record_width = record_width(tiles)};
-        TR_TRY(tr_spill_open(tiles->spill, stage->error));
+        *tiles->spill = (tr_spill){stage, tiles->arena, tiles->capacity, tiles->extras,
+                                   .record_width = record_width(tiles)};
+        TR_TRY(tr_spill_open(tiles->spill));
     }
-    TR_TRY(tr_spill_add(&host, tiles->spill, tiles->held, tiles->held_rows));
+    TR_TRY(tr_spill_add(tiles->spill, tiles->held, tiles->held_rows));
     tiles->held_rows = 0;
     return TR_OK;
 }
@@ -98,10 +98,7 @@ static tr_status take_batch(tr_stage *stage, const tr_batch *batch) {
     return tr_bounds_check_period(&tiles->bounds, stage->inputs[0].layout, stage->error);
 }
 
-tr_status tr_tiles_load(tr_stage *stage, tr_tiles *tiles) {
-    const tr_device *device = stage->context.device;
-    const tr_footprint *footprint = device->is_opencl ? &stage->needs.opencl : &stage->needs.cpu;
-    const int64_t row_bytes = bytes_for_row(stage, tiles, device->is_opencl);
+tr_status tr_tiles_reset(tr_stage *stage, tr_tiles *tiles) {
     if (!tiles->arena)
         TR_TRY(tr_arena_nest(&stage->arena, &tiles->arena, stage->error));
     tr_arena_clear(tiles->arena);
@@ -109,6 +106,15 @@ tr_status tr_tiles_load(tr_stage *stage, tr_tiles *tiles) {
     tiles->bounds = tr_bounds_empty();
     tiles->held = NULL;
     tiles->spill = NULL;
+    tiles->arrays = (tr_mapped_arrays){stage, .arena = tiles->arena};
+    return TR_OK;
+}
+
+tr_status tr_tiles_load(tr_stage *stage, tr_tiles *tiles) {
+    const tr_device *device = stage->context.device;
+    const tr_footprint *footprint = device->is_opencl ? &stage->needs.opencl : &stage->needs.cpu;
+    const int64_t row_bytes = bytes_for_row(stage, tiles, device->is_opencl);
+    TR_TRY(tr_tiles_reset(stage, tiles));
     tiles->capacity = (footprint->fixed_bytes + stage->allowance) / row_bytes;
     tiles->capacity = TR_MIN(tiles->capacity, TR_MOST_TREE_ROWS);
     if (device->is_opencl)
@@ -123,6 +129,7 @@ tr_status tr_tiles_load(tr_stage *stage, tr_tiles *tiles) {
     TR_TRY(spill_held(stage, tiles));
     tr_arena_drop(tiles->arena, tiles->held);
     tiles->held = NULL;
+    TR_TRY(tr_spill_sort(tiles->spill, stage->host_allowance));
     tiles->usable_rows = tiles->spill->records;
     return TR_OK;
 }
@@ -159,10 +166,10 @@ tr_status tr_tiles_work(tr_stage *stage, tr_tiles *tiles) {
     return TR_OK;
 }
 
-tr_status tr_tile_for_ranges(tr_stage *stage, const tr_tile *tile, tr_tile_step *step,
+tr_status tr_tree_for_ranges(tr_stage *stage, const tr_tree *tree, tr_tile_step *step,
                              const void *closure) {
     tr_context *context = &stage->context;
-    const uint32_t count = tile->tree.space.count;
+    const uint32_t count = tree->space.count;
     int64_t slots =
         context->device->is_accelerator ? 1 << 16 : 4 * SHORTEST_STEP * context->threads;
     for (uint32_t first = 0, end; first < count; first = end) {
@@ -189,7 +196,7 @@ tr_status tr_tiles_copy_column(tr_stage *stage, const tr_tiles *tiles, int colum
                               rows * bytes);
     void *values;
     TR_TRY(tr_buffer_map(context, to, TR_WRITE, &values));
-    return tr_spill_read_column(tiles->spill, column, first_row, rows, values, stage->error);
+    return tr_spill_read_column(tiles->spill, column, first_row, rows, values);
 }
 
 static tr_status carry_column(tr_stage *stage, const tr_tiles *tiles, int column, int64_t first_row,
@@ -215,20 +222,17 @@ tr_status tr_tiles_emit(tr_stage *stage, const tr_tiles *tiles, int64_t first_ro
     return TR_OK;
 }
 
-tr_status tr_tiles_read_positions(tr_stage *stage, const tr_tiles *tiles, tr_arena *arena,
-                                  int64_t first_row, int64_t *rows, const void **positions) {
-    tr_context *context = &stage->context;
-    const int64_t bytes = tr_column_bytes(&stage->output.columns[TR_POSITION]);
-    tr_buffer *buffer;
-    char *values;
-    *rows = TR_MIN(TR_MIN(tiles->capacity, TR_MIB), tiles->rows - first_row);
-    if (!tiles->spill) {
-        TR_TRY(tr_buffer_map(context, tiles->held->columns[TR_POSITION], TR_READ, &values));
-        *positions = values + first_row * bytes;
-        return TR_OK;
-    }
-    TR_TRY(tr_buffer_create(context, arena, *rows * bytes, &buffer));
-    TR_TRY(tr_buffer_map(context, buffer, TR_WRITE, &values));
-    *positions = values;
-    return tr_spill_read_column(tiles->spill, TR_POSITION, first_row, *rows, values, stage->error);
+tr_status tr_tiles_allocate(tr_stage *stage, tr_tiles *tiles, int64_t count, size_t size,
+                            void *address_of_pointer) {
+    if (tiles->spill)
+        return tr_mapped_arrays_add(&tiles->arrays, tr_size_times(count, (int64_t)size),
+                                    address_of_pointer);
+    const void *array = tr_arena_allocate(tiles->arena, count, size, stage->error);
+    memcpy(address_of_pointer, &array, sizeof array);
+    return array ? TR_OK : TR_NO_MEMORY;
+}
+
+tr_status tr_tiles_pause(tr_stage *stage, const tr_tiles *tiles) {
+    tr_mapped_arrays_release(&tiles->arrays);
+    return tr_stage_poll(stage);
 }

@@ -9,6 +9,7 @@
 #include "kernels/neighbors/query_math.h"
 #include "pipeline/spatial/neighbors.h"
 #include "pipeline/spatial/spill.h"
+#include "pipeline/spill/mapped_array.h"
 
 // For a parameter table.
 #define TR_DISTANCE_RANGE                                                                          \
@@ -49,7 +50,8 @@ struct tr_tiles {
     tr_batch *held;   // the frame, or the rows that have yet to be spilled
     int64_t held_rows;
     tr_spill *spill; // NULL if the frame fits
-    float *margins;  // that each spilled row is known to need; negative once it is resolved
+    float *margins;  // that each record is known to need; negative once it is resolved
+    tr_mapped_arrays arrays;
     int64_t tile_count, resolved_rows;
 };
 
@@ -57,7 +59,10 @@ struct tr_tiles {
 // state must start with its tr_tiles.
 tr_status tr_tiles_plan(tr_stage *stage, tr_tiles *tiles);
 
-// Takes in the stage's frame, after letting go of the last one and of all else in `tiles->arena`.
+// Lets go of the last frame, and of all else in `tiles->arena`.
+tr_status tr_tiles_reset(tr_stage *stage, tr_tiles *tiles);
+
+// Does that, and takes in the stage's frame.
 tr_status tr_tiles_load(tr_stage *stage, tr_tiles *tiles);
 
 // Calls `work` until every row is resolved.
@@ -72,9 +77,24 @@ tr_status tr_tiles_emit(tr_stage *stage, const tr_tiles *tiles, int64_t first_ro
 tr_status tr_tiles_copy_column(tr_stage *stage, const tr_tiles *tiles, int column,
                                int64_t first_row, int64_t rows, tr_buffer *to);
 
-// The positions, as they came, of `*rows` rows from `first_row` on. They last while `arena` does.
-tr_status tr_tiles_read_positions(tr_stage *stage, const tr_tiles *tiles, tr_arena *arena,
-                                  int64_t first_row, int64_t *rows, const void **positions);
+// What a stage keeps for the whole frame is by *point*: the row, or if the frame was spilled the
+// record, so that one tile's part of it lies together.
+static inline int64_t tr_tiles_points(const tr_tiles *tiles) {
+    return tiles->spill ? tiles->spill->records : tiles->rows;
+}
+
+static inline int64_t tr_tile_point(const tr_tile *tile, int64_t row) {
+    return tile->records
+               ? (int64_t)tile->records[row * tile->tiles->spill->record_width + TR_RECORD_NUMBER]
+               : row;
+}
+
+// A zeroed array that lasts for the frame; in a scratch file, if the frame is in one.
+tr_status tr_tiles_allocate(tr_stage *stage, tr_tiles *tiles, int64_t count, size_t size,
+                            void *address_of_pointer);
+
+// Polls, and gives up the pages of such files. Call it every million entries or so.
+tr_status tr_tiles_pause(tr_stage *stage, const tr_tiles *tiles);
 
 // The frame's row for a row of a tile.
 static inline int64_t tr_tile_frame_row(const tr_tile *tile, int64_t row) {
@@ -90,7 +110,7 @@ bool tr_tile_resolve(const tr_tile *tile, int64_t row, double square);
 
 // Calls `step` for ranges of slots, each short enough for a driver's watchdog and for cancelling.
 typedef tr_status tr_tile_step(tr_stage *stage, const void *closure, uint32_t first, uint32_t end);
-tr_status tr_tile_for_ranges(tr_stage *stage, const tr_tile *tile, tr_tile_step *step,
+tr_status tr_tree_for_ranges(tr_stage *stage, const tr_tree *tree, tr_tile_step *step,
                              const void *closure);
 
 // The part of tr_tiles_work that is in tiling.c.

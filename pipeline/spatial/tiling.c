@@ -2,10 +2,10 @@
 // with the margin that they need. Where that is not known beforehand, a first tile has none: it
 // resolves the points deep inside, and tells the others how wide a margin is sure to be enough.
 #include <float.h>
-#include <stdlib.h>
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
+#include "pipeline/spatial/kd_partition.h"
 #include "pipeline/spatial/tiles.h"
 
 // With a fixed radius, boxes much smaller than it would hold little less, and be many more.
@@ -29,7 +29,7 @@ typedef struct {
 } region;
 
 static float *margin_of(const tr_tiles *tiles, const double *record) {
-    return &tiles->margins[(int64_t)record[TR_RECORD_ROW]];
+    return &tiles->margins[(int64_t)record[TR_RECORD_NUMBER]];
 }
 
 static bool is_wanted(const tiling *work, const tr_bounds *box, const double *record) {
@@ -46,8 +46,8 @@ static tr_status find_unresolved(const tiling *work, tr_bounds box, region *foun
     for (int64_t seen = 0;; seen++) {
         const double *record;
         if (seen % TR_MIB == 0)
-            TR_TRY(tr_stage_poll(work->stage));
-        TR_TRY(tr_spill_next(&cursor, &work->space, &record, work->stage->error));
+            TR_TRY(tr_tiles_pause(work->stage, work->tiles));
+        TR_TRY(tr_spill_next(&cursor, &record));
         if (!record)
             break;
         if (is_wanted(work, &box, record)) {
@@ -66,17 +66,13 @@ static tr_status fill(tiling *work, tr_spill_cursor *cursor, bool only_wanted, i
     TR_TRY(tr_buffer_map(&work->stage->context, work->buffer, TR_READ_WRITE, &work->records));
     for (*is_done = false; work->count < most && !*is_done;) {
         const double *record;
-        TR_TRY(tr_spill_next(cursor, &work->space, &record, work->stage->error));
+        TR_TRY(tr_spill_next(cursor, &record));
         *is_done = !record;
         if (record && (!only_wanted || is_wanted(work, &cursor->box, record)))
             memcpy(work->records + work->count++ * work->width, record,
                    (size_t)work->width * sizeof *record);
     }
-    return tr_stage_poll(work->stage);
-}
-
-static int compare_squares(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+    return tr_tiles_pause(work->stage, work->tiles);
 }
 
 // Narrows the margin of a full tile so that about half of it goes. It is negative if none is left.
@@ -86,8 +82,7 @@ static void narrow(tiling *work, tr_spill_cursor *cursor) {
         const double *record = work->records + work->count * i / TR_COUNT(samples) * work->width;
         samples[i] = tr_gap_square(&work->space, &cursor->box, tr_record_point(record));
     }
-    qsort(samples, TR_COUNT(samples), sizeof *samples, compare_squares);
-    cursor->square = nextafter(samples[TR_COUNT(samples) / 2], -1);
+    cursor->square = nextafter(tr_median_of_few(samples, TR_COUNT(samples)), -1);
     int64_t kept = 0;
     for (int64_t i = 0; i < work->count; i++) {
         const double *record = work->records + i * work->width;
@@ -184,11 +179,18 @@ static tr_status refuse_dense(const tiling *work, const region *dense) {
     int64_t count = 0;
     for (;; count++) {
         const double *record;
-        TR_TRY(tr_spill_next(&cursor, &work->space, &record, work->stage->error));
+        TR_TRY(tr_spill_next(&cursor, &record));
         if (!record)
             break;
     }
-    const double ratio = 1.25 * (double)count / (double)work->tiles->capacity;
+    // Only the allowance grows with the budget.
+    const tr_stage *stage = work->stage;
+    const tr_footprint *footprint =
+        tr_on_opencl(&stage->context) ? &stage->needs.opencl : &stage->needs.cpu;
+    const double bytes = (double)(footprint->fixed_bytes + stage->allowance);
+    const double wanted = 1.25 * bytes * (double)count / (double)work->tiles->capacity;
+    const double ratio =
+        (wanted - (double)footprint->fixed_bytes) / (double)TR_MAX(stage->allowance, 1);
     return TR_FAIL(work->stage->error, TR_NO_MEMORY,
                    "%lld points are within reach of (%g, %g, %g), and a tile holds %lld; raise "
                    "--memory to %s, or look less far",
@@ -229,10 +231,7 @@ static tr_status resolve_box(tiling *work, tr_bounds box) {
         if (wanted.count == 0)
             return TR_OK;
         box = wanted.box;
-        int axis = 0;
-        for (int other = 1; other < 3; other++)
-            if (box.high[other] - box.low[other] > box.high[axis] - box.low[axis])
-                axis = other;
+        const int axis = tr_bounds_longest_axis(&box);
         const double side = box.high[axis] - box.low[axis];
         const bool is_smallest = side <= least_side_in_radii * tiles->radius;
         const int64_t resolved_before = tiles->resolved_rows;
@@ -252,16 +251,26 @@ static tr_status resolve_box(tiling *work, tr_bounds box) {
     }
 }
 
+// The pages' own tree gives the first cuts, with no need to read them.
+static tr_status resolve_pages(tiling *work, uint32_t first, uint32_t size) {
+    const tr_spill *spill = work->tiles->spill;
+    const int64_t count = spill->starts[first + size] - spill->starts[first];
+    if (count == 0)
+        return TR_OK;
+    if (size == 1 || count <= work->tiles->capacity / 4 * 3)
+        return resolve_box(work, spill->tree.boxes[tr_node_index(first, size)]);
+    TR_TRY(resolve_pages(work, first, size / 2));
+    return resolve_pages(work, first + size / 2, size / 2);
+}
+
 tr_status tr_tiles_work_on_spill(tr_stage *stage, tr_tiles *tiles) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_spill *spill = tiles->spill;
     tiling work = {stage, tiles, tr_space_of(stage->output.period), .width = spill->record_width};
-    TR_TRY(TR_ALLOCATE(&scratch, tiles->margins, tiles->rows, stage->error));
+    TR_TRY(tr_tiles_allocate(stage, tiles, spill->records, sizeof(float), &tiles->margins));
     TR_TRY(tr_buffer_create(&stage->context, &scratch,
                             tiles->capacity * work.width * (int64_t)sizeof(double), &work.buffer));
     TR_TRY(tr_buffer_create(&stage->context, &scratch, tiles->capacity, &work.is_wanted));
-    tiles->bounds = tr_bounds_empty();
-    for (int64_t i = 0; i < spill->page_count; i++)
-        tr_bounds_join(&tiles->bounds, spill->pages[i].box);
-    return spill->records > 0 ? resolve_box(&work, tiles->bounds) : TR_OK;
+    tiles->bounds = spill->tree.boxes[tr_node_index(0, spill->pages)];
+    return resolve_pages(&work, 0, spill->pages);
 }

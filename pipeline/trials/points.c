@@ -70,6 +70,18 @@ const tr_trial tr_points_trials[] = {
     {"find_groups",
      GALAXY " it: {op: find_groups, points: p, distance: 4, min_size: 3}",
      0, "group", TR_SUM, 120, .error = 0},
+    {"dbscan",
+     " p: {op: make_points, shape: grid, box: [[0, 0], [8, 8]], count: 81}\n"
+     " it: {op: find_groups, points: p, distance: 1, min_neighbors: 5}",
+     0, "group", TR_SUM, -4, .error = 0}, // only the corners are noise
+    {"outliers",
+     " p: {op: make_points, shape: grid, box: [[0, 0], [8, 8]], count: 81}\n"
+     " it: {op: remove_outliers, points: p, neighbors: 4}",
+     0, "position", TR_ROW_COUNT, 77, .error = 0},
+    {"outliers_radius",
+     " p: {op: make_points, shape: grid, box: [[0, 0], [8, 8]], count: 81}\n"
+     " it: {op: remove_outliers, points: p, radius: 1.2, min_neighbors: 5}",
+     0, "position", TR_ROW_COUNT, 49, .error = 0},
     {"shape_features",
      " p: {op: make_points, shape: uniform, box: [[0, 0, 1], [1, 1, 1]], count: 130}\n"
      " it: {op: shape_features, points: p, neighbors: 6, viewpoint: [0, 0, 0]}",

@@ -292,10 +292,30 @@ TEST(what_cannot_be_deposited_is_refused) {
     save_particle(3, 0, 0, 1);
     for (int i = 0; i < TR_COUNT(cases); i++)
         REQUIRE_FAILURE(try_deposit("", "", cases[i][0]), 2, cases[i][1]);
-    REQUIRE_FAILURE(try_deposit("--memory 1G", "", "resolution: 1000"), 1, "GiB on cpu at once");
+    REQUIRE_FAILURE(try_deposit("--memory 1G", "", "resolution: [20000, 20000, 2]"), 1,
+                    "GiB on cpu at once");
     REQUIRE_FAILURE(try_deposit("", "periodic: 1", ""), 1, "far outside the periodic box");
     const cloud points = make_cloud(2, 1);
     points.masses[1] = -1;
     save_cloud("in.h5", points);
     REQUIRE_FAILURE(try_deposit("", "", ""), 1, "has the mass -1");
+}
+
+TEST_ON_DEVICES(a_grid_beyond_the_budget_is_made_in_slabs_with_the_same_bits) {
+    static const char *const keys[] = {"resolution: [30, 28, 41]",
+                                       "project: y, resolution: [300, 331]"};
+    save_cloud("in.h5", make_cloud(60, 0.7)); // some as wide as the box
+    for (int i = 0; i < 4; i++) {
+        const char *reading = i / 2 ? "periodic: 1" : "periodic: false";
+        const outcome whole = DEPOSIT("", reading, keys[i % 2]);
+        const array density = load("out.h5", "d/density");
+        const array velocity = i % 2 ? density : load("out.h5", "d/velocity");
+        const bool is_team = i == 2 && strcmp(test_device, "opencl") == 0;
+        const outcome cut = DEPOSIT(is_team ? "--memory 2M --device cpu,opencl" : "--memory 2M",
+                                    reading, keys[i % 2]);
+        REQUIRE(figure(cut, "d", "slabs") > 1 && figure(whole, "d", "passes") == 2);
+        REQUIRE_EQUAL(figure(cut, "d", "mass"), figure(whole, "d", "mass"));
+        REQUIRE(same_bits(density, load("out.h5", "d/density")));
+        REQUIRE(i % 2 || same_bits(velocity, load("out.h5", "d/velocity")));
+    }
 }

@@ -247,3 +247,18 @@ TEST_ON_DEVICES(a_row_far_outside_the_periodic_box_is_an_error) {
     store(2, 2, (double[]){0.1, 0.5, 2.9, 0.5}, TR_INT64, (int64_t[]){0, 0});
     REQUIRE_FAILURE(try_enclose("", "periodic: [1, 1]"), 1, "'periodic:'");
 }
+
+TEST_ON_DEVICES(more_groups_than_memory_holds_are_sorted_on_disk_with_the_same_bits) {
+    const labelled_cloud points = make_groups(12000, 6, 30000, 3, 0.1);
+    shuffle(points);
+    const balls roomy = enclose_groups("", "", points);
+    REQUIRE_EQUAL(figure(roomy.run, NULL, "spilled_bytes"), 0);
+    for (int is_team = 0; is_team <= (strcmp(test_device, "opencl") == 0); is_team++) {
+        const balls cramped =
+            enclose_groups(is_team ? "--memory 1M --device cpu,opencl" : "--memory 1M", "", points);
+        REQUIRE(figure(cramped.run, NULL, "spilled_bytes") > 0);
+        REQUIRE(same_bits(roomy.centers, cramped.centers) && same_bits(roomy.radii, cramped.radii));
+        REQUIRE_EQUAL(figure(cramped.run, "b", "largest_radius"),
+                      figure(roomy.run, "b", "largest_radius"));
+    }
+}

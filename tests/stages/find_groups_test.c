@@ -17,30 +17,67 @@ static int compare_groups(const void *first, const void *second) {
     return a->size != b->size ? b->size - a->size : compare_places(a->lowest, b->lowest);
 }
 
-// Floods each group from its first row, and tests every pair.
-static int *label_by_brute_force(const cloud *points, double distance, int min_size) {
-    const int count = points->count, width = points->dimensions;
+static void place_of(const cloud *points, int row, double place[3]) {
+    for (int axis = 0; axis < 3; axis++)
+        place[2 - axis] =
+            axis < points->dimensions ? points->values[row * points->dimensions + axis] : 0;
+}
+
+// For each row, itself if it is a core point; else the nearest core, the lowest of several; or -1.
+static int *find_anchors(const cloud *points, double distance, int min_neighbors) {
+    int *anchors = allocate(points->count, sizeof *anchors);
+    for (int row = 0; row < points->count; row++) {
+        int count = 0;
+        for (int other = 0; other < points->count && count < min_neighbors; other++)
+            count +=
+                min_neighbors == 1 || square_between(points, row, other) <= distance * distance;
+        anchors[row] = count == min_neighbors ? row : -1;
+    }
+    for (int row = 0; row < points->count; row++) {
+        double least = distance * distance, lowest[3] = {INFINITY}, place[3];
+        for (int core = 0; core < points->count && anchors[row] != row; core++) {
+            const double square = square_between(points, row, core);
+            place_of(points, core, place);
+            if (anchors[core] == core &&
+                (square < least || (square == least && compare_places(place, lowest) < 0))) {
+                anchors[row] = core;
+                least = square;
+                memcpy(lowest, place, sizeof place);
+            }
+        }
+    }
+    return anchors;
+}
+
+// Floods each group from its first core, and tests every pair.
+static int *label_by_brute_force(const cloud *points, double distance, int min_size,
+                                 int min_neighbors) {
+    const int *anchors = find_anchors(points, distance, min_neighbors);
+    const int count = points->count;
     int *labels = allocate(count, sizeof *labels), *queue = allocate(count, sizeof *queue);
     int *numbers = allocate(count + 1, sizeof *numbers), group_count = 0;
     group *groups = allocate(count, sizeof *groups);
     for (int seed = 0; seed < count; seed++) {
-        if (labels[seed])
+        if (labels[seed] || anchors[seed] != seed)
             continue;
         group found = {1, labels[seed] = ++group_count, {INFINITY}};
         queue[0] = seed;
         for (int next = 0; next < found.size; next++) {
-            double place[3] = {0};
-            for (int axis = 0; axis < width; axis++)
-                place[2 - axis] = points->values[queue[next] * width + axis];
+            const int from = queue[next];
+            double place[3];
+            place_of(points, from, place);
             if (compare_places(place, found.lowest) < 0)
                 memcpy(found.lowest, place, sizeof place);
-            for (int row = 0; row < count; row++)
-                if (!labels[row] && square_between(points, queue[next], row) <= distance * distance)
+            for (int row = 0; row < count && anchors[from] == from; row++)
+                if (!labels[row] &&
+                    (anchors[row] == row ? square_between(points, from, row) <= distance * distance
+                                         : anchors[row] == from))
                     labels[queue[found.size++] = row] = group_count;
         }
         groups[group_count - 1] = found;
     }
     qsort(groups, group_count, sizeof *groups, compare_groups);
+    numbers[0] = -1;
     for (int i = 0; i < group_count; i++)
         numbers[groups[i].root] = groups[i].size >= min_size ? i : -1;
     for (int row = 0; row < count; row++)
@@ -49,20 +86,21 @@ static int *label_by_brute_force(const cloud *points, double distance, int min_s
 }
 
 TEST_ON_DEVICES(labels_match_brute_force) {
-    for (int trial = 0; trial < 16; trial++) {
+    for (int trial = 0; trial < 32; trial++) {
         const cloud points = make_cloud(trial % CLOUD_KINDS, 300 + (int)random_below(900),
-                                        2 + trial / 4 % 2, trial >= 8);
+                                        2 + trial / 4 % 2, trial / 8 % 2);
         const double distance =
             trial % CLOUD_KINDS == LATTICE
                 ? 1.0 / 16
                 : random_between(0.3, 1) * pow(points.count, -1.0 / points.dimensions);
-        const int min_size = 1 + trial % 3;
+        const int min_size = 1 + trial % 3, min_neighbors = trial < 16 ? 1 : 2 + trial % 5;
         save_cloud(&points, random_below(2) ? TR_FLOAT32 : TR_FLOAT64);
-        REQUIRE_SUCCESS(run_on_cloud(
-            "", points.period,
-            format("op: find_groups, distance: %.17g, min_size: %d", distance, min_size)));
+        REQUIRE_SUCCESS(
+            run_on_cloud("", points.period,
+                         format("op: find_groups, distance: %.17g, min_size: %d, min_neighbors: %d",
+                                distance, min_size, min_neighbors)));
         const array found = result_of("group");
-        const int *expected = label_by_brute_force(&points, distance, min_size);
+        const int *expected = label_by_brute_force(&points, distance, min_size, min_neighbors);
         REQUIRE(found.type == TR_INT64);
         for (int row = 0; row < points.count; row++)
             REQUIRE_EQUAL(found.values[row], expected[row]);
@@ -75,6 +113,36 @@ TEST_ON_DEVICES(labels_do_not_depend_on_device_order_or_budget) {
         const cloud points = make_cloud(kind, 12000, 3, kind < LATTICE);
         require_one_answer(&points, "op: find_groups, distance: 0.03", "group");
     }
+}
+
+TEST_ON_DEVICES(nor_do_those_of_dbscan) {
+    for (int is_periodic = 0; is_periodic < 2; is_periodic++) {
+        const cloud points = make_cloud(is_periodic ? UNIFORM : LATTICE, 6000, 3, is_periodic);
+        require_one_answer(
+            &points,
+            format("op: find_groups, distance: 0.0625, min_neighbors: %d", is_periodic ? 8 : 14),
+            "group");
+    }
+}
+
+// Wrapping would change which position is the lowest.
+TEST_ON_DEVICES(a_box_that_is_centred_on_the_origin_is_numbered_alike_in_tiles) {
+    const cloud points = make_cloud(UNIFORM, 6000, 3, 1);
+    for (int i = 0; i < 3 * points.count; i++)
+        points.values[i] -= 0.5;
+    require_one_answer(&points, "op: find_groups, distance: 0.03", "group");
+}
+
+TEST_ON_DEVICES(with_no_distance_the_elements_of_a_mesh_connect_it) {
+    write_text("in.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\n"          // a triangle
+                         "v 0 0 0\nv 5 0 0\nv 5 5 0\nv 0 5 0\n" // two that only touch it
+                         "v 9 9 9\nf 1 2 3\nf 4 5 6\nf 6 7 4\n");
+    RUN("", "m: {op: read_mesh, file: in.obj}\ns: {op: find_groups, points: m, min_size: 2}\n"
+            "out: {op: write, data: s, file: out.h5}");
+    REQUIRE(memcmp(result_of("group").raw, (int64_t[]){1, 1, 1, 0, 0, 0, 0, -1}, 64) == 0);
+    REQUIRE_EQUAL(result_of("triangles").rows, 3);
+    REQUIRE_FAILURE(run("", "p: {op: make_points, at: [[0, 0]]}\ns: {op: find_groups, points: p}"),
+                    2, "needs 'distance'");
 }
 
 static outcome group_on_a_line(double a, double b, double c, double distance) {
@@ -138,7 +206,7 @@ TEST_ON_DEVICES(each_frame_of_a_series_is_grouped_by_itself) {
                          "out: {op: write, data: s, file: out.h5}");
     for (int i = 0; i < TR_COUNT(counts); i++) {
         const array found = result_of(format("frames/%06d/group", i));
-        const int *expected = label_by_brute_force(&frames[i], 0.01, 1);
+        const int *expected = label_by_brute_force(&frames[i], 0.01, 1, 1);
         REQUIRE_EQUAL(found.rows, counts[i]);
         for (int row = 0; row < counts[i]; row++)
             REQUIRE_EQUAL(found.values[row], expected[row]);
@@ -157,7 +225,7 @@ TEST(a_missing_temporary_folder_is_named) {
     write_text("p.yaml", "stages:\n  in: {op: make_points, shape: uniform, count: 100000}\n"
                          "  s: {op: find_groups, points: in, distance: 1}\n");
     REQUIRE_FAILURE(shell("TMPDIR=absent tailrace run p.yaml --device cpu --memory 1M"), 1,
-                    "temporary file in absent");
+                    "in absent");
 }
 
 TEST_ON_DEVICES(the_haloes_of_a_gadget_snapshot_are_found) {

@@ -133,3 +133,17 @@ TEST(depositing_a_label_warns) {
                                    "d: {op: deposit, points: g, resolution: 2, columns: group}");
     REQUIRE_TEXT(warnings_of(result), "'group' is a label");
 }
+
+TEST_ON_DEVICES(a_stage_that_weighs_by_mean_masses_warns) {
+    const cloud points = make_cloud(UNIFORM, 400, 3, 0);
+    save_cloud(&points, TR_FLOAT64);
+    save("in.h5", "mass", TR_FLOAT64, points.count, 0, points.values);
+    for (int i = 0; i < 4; i++) {
+        const outcome result =
+            RUN("",
+                "p: {op: read_points, file: in.h5, dataset: position, columns: all}\n"
+                "c: {op: cluster, points: p, cell_size: 0.25}\ns: {points: %s, %s}",
+                i % 2 ? "c" : "p", i / 2 ? "op: deposit" : "op: sph_density, neighbors: 20");
+        REQUIRE((strstr(warnings_of(result), "columns: {mass: sum(mass)}") != NULL) == i % 2);
+    }
+}

@@ -59,6 +59,8 @@ static const char *const parts[] = {
     PIPELINE("ftle", "tolerance: 1e-3, ",
              SWIRL(48) "it: {op: ftle, field: f, duration: 1, dt: 0.02}"),
     PIPELINE("find_groups", EXACT, GALAXY(3e5) "it: {op: find_groups, points: p, distance: 0.2}"),
+    PIPELINE("dbscan", EXACT, GALAXY(3e5) "it: {op: find_groups, points: p, distance: 0.5, min_neighbors: 10}"),
+    PIPELINE("remove_outliers", EXACT, TERRAIN(1e5) "it: {op: remove_outliers, points: p}"),
     PIPELINE("shape_features", "", TERRAIN(1e5) "it: {op: shape_features, points: p}"),
     PIPELINE("sph_density", "", GALAXY(1e5) "it: {op: sph_density, points: p, neighbors: 48}"),
     PIPELINE("deposit", EXACT,

@@ -17,7 +17,7 @@ typedef enum {
 } tr_filter_kind;
 
 // The output's columns after the position.
-enum { TR_BALL_RADIUS = 1, TR_BALL_LOWER_RADIUS, TR_BALL_COUNT, TR_BALL_SUPPORT, TR_BALL_LABEL };
+enum { TR_BALL_RADIUS = 1, TR_BALL_LOWER_RADIUS, TR_BALL_COUNT, TR_BALL_SUPPORT };
 
 // The stage's state.
 typedef struct {
@@ -34,6 +34,7 @@ typedef struct {
     tr_arena *arena; // lives for one frame
     struct tr_one_ball *one;
     struct tr_many_balls *many;
+    int group_pass; // over the groups in hand
     int64_t not_finite, ball_count;
     // Over all frames: by the filter, those of them that CLBlast gave, and by the solver.
     int64_t distances, blas_distances, core_distances;

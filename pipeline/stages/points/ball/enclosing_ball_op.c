@@ -61,6 +61,7 @@ static void plan_groups(tr_stage *stage, bool wraps) {
     const tr_layout *input = stage->inputs[0].layout;
     tr_ball *ball = stage->state;
     ball->is_grouped = true;
+    stage->needs.spills = stage->needs.emits_its_part = true;
     if (wraps)
         memcpy(ball->period, input->period, sizeof ball->period);
     memcpy(stage->output.period, input->period, sizeof ball->period);

@@ -315,16 +315,15 @@ static tr_status solve_all(tr_row_pool *pool, const worker *model) {
 }
 
 tr_status tr_groups_thin(tr_row_pool *pool, tr_group_table *groups, int64_t quota) {
-    const tr_stage *stage = pool->stage;
-    return solve_all(pool, &(worker){stage->state, pool, groups, .quota = quota,
-                                     .is_first_pass = stage->pass == 0});
+    const tr_ball *ball = pool->stage->state;
+    return solve_all(pool, &(worker){ball, pool, groups, .quota = quota,
+                                     .is_first_pass = ball->group_pass == 0});
 }
 
 tr_status tr_groups_conclude(tr_row_pool *pool, tr_group_table *groups, const tr_balls *balls) {
-    const tr_stage *stage = pool->stage;
-    const tr_ball *ball = stage->state;
-    TR_TRY(solve_all(pool, &(worker){ball, pool, groups, *balls, .is_first_pass = stage->pass == 0,
-                                     .ends_pass = true}));
+    const tr_ball *ball = pool->stage->state;
+    TR_TRY(solve_all(pool, &(worker){ball, pool, groups, *balls,
+                                     .is_first_pass = ball->group_pass == 0, .ends_pass = true}));
     tr_group_table_remove_done(groups);
     for (int64_t i = 0; i < groups->count; i++) {
         tr_ball_group *group = tr_group_table_at(groups, i);

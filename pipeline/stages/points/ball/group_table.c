@@ -154,7 +154,7 @@ tr_status tr_group_table_upload(tr_group_table *groups) {
 tr_status tr_group_table_collect_counts(tr_group_table *groups) {
     TR_SCOPED tr_arena scratch = {0};
     tr_context *context = &groups->stage->context;
-    if (groups->stage->pass > 0 || groups->uploaded == 0)
+    if (((const tr_ball *)groups->stage->state)->group_pass > 0 || groups->uploaded == 0)
         return TR_OK;
     void *staging = NULL;
     const uint32_t *tallies;
@@ -216,7 +216,7 @@ tr_status tr_group_table_filter(tr_group_table *groups, const tr_batch *batch, i
         .record_doubles = (int32_t)groups->record_doubles,
         .center_at = offsetof(tr_ball_group, center) / 8,
         .table_bits = groups->uploaded_bits,
-        .lists_unknown = stage->pass == 0 || groups->uploaded < groups->count,
+        .lists_unknown = ball->group_pass == 0 || groups->uploaded < groups->count,
     };
     uint32_t listed;
     TR_TRY((tr_on_opencl(&stage->context) ? filter_on_opencl : filter_on_cpu)(

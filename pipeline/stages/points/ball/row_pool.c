@@ -71,32 +71,39 @@ void tr_row_pool_compact(tr_row_pool *pool, int64_t first) {
     pool->count = kept;
 }
 
-// Each row travels as its label and then its slot.
+int tr_row_pool_record_words(const tr_ball *ball) {
+    return 1 + (int)(slot_bytes(ball) / 8);
+}
+
+void tr_row_pool_export(const tr_row_pool *pool, int64_t first, int64_t count, uint64_t *records) {
+    for (int64_t i = first; i < first + count; i++, records += 1 + pool->slot_bytes / 8) {
+        records[0] = pool->pairs[i].key;
+        memcpy(records + 1, tr_row_pool_at(pool, i), (size_t)pool->slot_bytes);
+    }
+}
+
+tr_status tr_row_pool_import(tr_row_pool *pool, const uint64_t *records, int64_t count) {
+    TR_TRY(tr_row_pool_reserve(pool, pool->count + count));
+    for (int64_t i = tr_row_pool_extend(pool, count); i < pool->count; i++) {
+        pool->pairs[i].key = records[0];
+        memcpy(tr_row_pool_at(pool, i), records + 1, (size_t)pool->slot_bytes);
+        records += 1 + pool->slot_bytes / 8;
+    }
+    return TR_OK;
+}
+
 tr_status tr_row_pool_allgather(tr_row_pool *pool) {
     TR_SCOPED tr_arena scratch = {0};
     tr_stage *stage = pool->stage;
-    const int64_t bytes = slot_bytes(stage->state), words = 1 + bytes / 8;
+    const int64_t words = tr_row_pool_record_words(stage->state);
     uint64_t *packed;
     tr_parts all;
     TR_TRY(TR_ALLOCATE(&scratch, packed, pool->count * words, stage->error));
-    for (int64_t i = 0; i < pool->count; i++) {
-        packed[i * words] = pool->pairs[i].key;
-        memcpy(&packed[i * words + 1], tr_row_pool_at(pool, i), (size_t)bytes);
-    }
+    tr_row_pool_export(pool, 0, pool->count, packed);
     TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){packed, pool->count * words * 8}, &all));
-
-    int64_t total = 0;
-    for (int member = 0; member < all.count; member++)
-        total += all.values[member].bytes / 8 / words;
-    TR_TRY(tr_row_pool_reserve(pool, total));
     pool->count = 0;
-    for (int member = 0; member < all.count; member++) {
-        const uint64_t *theirs = all.values[member].data;
-        for (int64_t i = 0; i < all.values[member].bytes / 8; i += words) {
-            const int64_t index = tr_row_pool_extend(pool, 1);
-            pool->pairs[index].key = theirs[i];
-            memcpy(tr_row_pool_at(pool, index), &theirs[i + 1], (size_t)bytes);
-        }
-    }
+    for (int member = 0; member < all.count; member++)
+        TR_TRY(tr_row_pool_import(pool, all.values[member].data,
+                                  all.values[member].bytes / 8 / words));
     return TR_OK;
 }

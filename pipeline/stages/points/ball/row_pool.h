@@ -46,5 +46,10 @@ static inline void tr_row_pool_discard(const tr_row_pool *pool, int64_t index) {
 // No row before `first` may be marked.
 void tr_row_pool_compact(tr_row_pool *pool, int64_t first);
 
+// Outside the pool a row is a record of 64-bit words: its label, and then its slot.
+int tr_row_pool_record_words(const tr_ball *ball);
+void tr_row_pool_export(const tr_row_pool *pool, int64_t first, int64_t count, uint64_t *records);
+tr_status tr_row_pool_import(tr_row_pool *pool, const uint64_t *records, int64_t count);
+
 // Gives every member of the team the rows of all.
 tr_status tr_row_pool_allgather(tr_row_pool *pool);

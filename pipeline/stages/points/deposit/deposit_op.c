@@ -1,5 +1,5 @@
 // The first pass finds the range of every quantity, which fixes the scale of the fixed-point sums.
-// The second adds the particles up.
+// The second adds the particles up, with one more for each further slab.
 #include <float.h>
 #include <inttypes.h>
 #include <string.h>
@@ -11,6 +11,7 @@
 #include "pipeline/spatial/bounds.h"
 #include "pipeline/spatial/occupancy.h"
 #include "pipeline/stages/points/deposit/layout.h"
+#include "pipeline/stages/points/deposit/slabs.h"
 
 enum { SUM_BITS = 62, FEWEST_PARTICLE_UNITS = 1 << 16 };
 
@@ -29,6 +30,8 @@ typedef struct {
     tr_sph_kernel kernel;
     double *centres[3];
     input_ranges seen;
+    tr_slabs slabs;
+    int64_t units_kept; // in the slabs so far
 } deposit_state;
 
 static const char *const kernel_names[] = {TR_SPH_KERNEL_NAMES, NULL};
@@ -43,7 +46,7 @@ static tr_status plan(tr_stage *stage) {
         state->kernel = strcmp(named, kernel_names[i]) == 0 ? i : state->kernel;
     stage->needs.passes = 2;
     stage->needs.features = TR_FEATURE_FLOAT64 | TR_FEATURE_ATOMICS64;
-    stage->needs.cpu = stage->needs.opencl = tr_spreader_footprint(&state->spreader);
+    tr_slabs_plan(stage, &state->spreader);
     stage->needs.splits = true;
     return TR_OK;
 }
@@ -90,7 +93,7 @@ static tr_status measure_batch(tr_stage *stage, const tr_batch *batch) {
 static tr_status accumulate(tr_stage *stage, const tr_batch *batch) {
     deposit_state *state = stage->state;
     return stage->pass == 0 ? measure_batch(stage, batch)
-                            : tr_spreader_add(stage, &state->spreader, batch);
+                            : tr_slabs_add(stage, &state->spreader, &state->slabs, batch);
 }
 
 static tr_status merge_ranges(tr_stage *stage, input_ranges *seen) {
@@ -162,12 +165,13 @@ static tr_status end_first_pass(tr_stage *stage) {
     if (stage->output.grid.is_placed_late)
         TR_TRY(tr_deposit_place_grid(stage, &spreader->grid, state->centres, &state->seen.bounds,
                                      spreader->longest));
-    return tr_buffer_fill(&stage->context, spreader->sums, 0, tr_buffer_bytes(spreader->sums), 0);
+    state->units_kept = 0;
+    return tr_slabs_choose(stage, spreader, &state->slabs);
 }
 
 static void report(tr_stage *stage, const deposit_state *state, const int64_t *tallies) {
     const double unit = 1 / state->spreader.grid.units_per_mass;
-    const double given = (double)tallies[TR_UNITS_GIVEN], kept = (double)tallies[TR_UNITS_KEPT];
+    const double given = (double)tallies[TR_UNITS_GIVEN], kept = (double)state->units_kept;
     const int64_t dropped = tallies[TR_DROPPED_ROWS];
     tr_stage_report(stage, "mass", kept * unit);
     if (given - kept > NOTABLE_LOSS * given)
@@ -185,14 +189,16 @@ static void report(tr_stage *stage, const deposit_state *state, const int64_t *t
                                 "that mass is left out; widen 'box' to keep it");
 }
 
-static tr_status emit_field(tr_stage *stage) {
+static tr_status emit_slab(tr_stage *stage) {
     const tr_deposit_settings *settings = stage->settings;
     deposit_state *state = stage->state;
     tr_spreader *spreader = &state->spreader;
     int64_t tallies[TR_DEPOSIT_TALLIES];
     tr_batch *field;
     TR_TRY(tr_spreader_finish(stage, spreader, tallies));
-    report(stage, state, tallies);
+    state->units_kept += tallies[TR_UNITS_KEPT];
+    if (state->slabs.end == stage->output.grid.nodes[stage->output.grid.dimensions - 1])
+        report(stage, state, tallies);
     TR_TRY(tr_stage_emit(stage, spreader->grid.cells, &field));
     for (int i = 0, channel = 0; i < stage->output.column_count; i++) {
         const tr_column *column = &stage->output.columns[i];
@@ -215,8 +221,9 @@ static tr_status emit_field(tr_stage *stage) {
 }
 
 static tr_status finish(tr_stage *stage, bool *again) {
-    *again = stage->pass == 0;
-    return *again ? end_first_pass(stage) : emit_field(stage);
+    deposit_state *state = stage->state;
+    TR_TRY(stage->pass == 0 ? end_first_pass(stage) : emit_slab(stage));
+    return tr_slabs_next(stage, &state->spreader, &state->slabs, again);
 }
 
 static const tr_port ports[] = {

@@ -18,9 +18,9 @@ static const tr_deposit_kernels *kernels_of(const tr_context *context) {
 }
 
 tr_footprint tr_spreader_footprint(const tr_spreader *spreader) {
-    const int64_t sums = tr_size_times(tr_spreader_sum_count(spreader), sizeof(int64_t));
+
     return (tr_footprint){
-        .fixed_bytes = tr_size_plus(sums, (TR_PROFILE_STEPS + 1) * sizeof(tr_profile_step)),
+        .fixed_bytes = (TR_PROFILE_STEPS + 1) * sizeof(tr_profile_step) + TR_DEPOSIT_TALLIES * 8,
         .row_bytes = (int64_t)sizeof(tr_splat) + 8 * spreader->grid.channels + TR_MOST_BANDS / 8 +
                      (int64_t)sizeof(tr_deposit_range),
     };
@@ -46,10 +46,8 @@ tr_status tr_spreader_prepare(tr_stage *stage, tr_spreader *spreader, tr_sph_ker
         profile[i].weight = (float)(scale * profile_at(kernel, is_projected, i));
         profile[i].change = profile[i + 1].weight - profile[i].weight;
     }
-    TR_TRY(tr_buffer_create_from(&stage->context, &stage->arena, profile, sizeof profile,
-                                 &spreader->profile));
-    return tr_buffer_create(&stage->context, &stage->arena, tr_spreader_sum_count(spreader) * 8,
-                            &spreader->sums);
+    return tr_buffer_create_from(&stage->context, &stage->arena, profile, sizeof profile,
+                                 &spreader->profile);
 }
 
 tr_status tr_deposit_find_range(tr_context *context, const tr_batch *batch, tr_quantity quantity,

@@ -22,6 +22,7 @@ static inline int64_t tr_spreader_sum_count(const tr_spreader *spreader) {
     return spreader->grid.cells * (spreader->grid.channels + 1) + TR_DEPOSIT_TALLIES;
 }
 
+// Beside the sums of the cells.
 tr_footprint tr_spreader_footprint(const tr_spreader *spreader);
 
 // `is_projected` integrates the kernel along the line of sight.

@@ -1,36 +1,37 @@
-// Groups of a frame's rows, on the host: a union-find (Tarjan 1975) joined tile by tile, and then
-// numbered by falling size.
+// Groups of a frame's points, on the host: a union-find (Tarjan 1975) that is joined tile by tile,
+// and then numbered by falling size.
 #pragma once
 
-#include "host/core/arena.h"
-#include "host/core/layout.h"
+#include "pipeline/spatial/tiles.h"
+#include "pipeline/spill/row_values.h"
 
-// Zeroed entries make each row a group by itself.
+enum { TR_LABEL_ROW_BYTES = sizeof(int64_t) };
+
 typedef struct {
-    int64_t rows;
+    tr_stage *stage;
+    tr_tiles *tiles;
+    int64_t points;
 
-    // A positive entry is 1 + the row of a parent. A root has 1 - its group's size, until
-    // tr_labels_choose makes that -1 - the group's index, or 0 if the group is too small.
+    // A positive entry is 1 + the point that is its parent. A root has 1 - its group's size, until
+    // numbering makes that -1 - the group's index, or 0 if it is too small.
     int64_t *entries;
 
-    int64_t count;
+    int64_t count, largest; // of the groups
     struct tr_group *groups;
-    int64_t *numbers; // of the groups
+    int64_t *numbers;     // 1 + that of each group, or 0
+    tr_row_values by_row; // the same for each row, if the frame was spilled
 } tr_labels;
+
+// Once the frame is loaded. Each point starts as a group by itself.
+tr_status tr_labels_open(tr_stage *stage, tr_tiles *tiles, tr_labels *labels);
 
 void tr_labels_join(tr_labels *labels, int64_t a, int64_t b);
 
-// After all joining: lists the groups that are large enough.
-tr_status tr_labels_choose(tr_arena *arena, tr_labels *labels, int64_t least_size, tr_error *error);
+// For a point that is joined to none: it is to be in no group, not even one of its own.
+void tr_labels_exclude(tr_labels *labels, int64_t point);
 
-// Then, for all rows: notes the lowest position in each group.
-void tr_labels_locate(tr_labels *labels, const tr_column *position, const void *values,
-                      int64_t first_row, int64_t rows);
+// After all joining. Groups whose positions are not finite, or that are too small, get no number.
+tr_status tr_labels_number(tr_labels *labels, int64_t least_size);
 
-// Then: numbers the groups, and leaves in `count` those that have a finite position.
-tr_status tr_labels_number(tr_arena *arena, tr_labels *labels, int dimensions, int threads,
-                           int64_t *largest, tr_error *error);
-
-// At last: each row's number, or -1.
-void tr_labels_read(const tr_labels *labels, int64_t first_row, int64_t rows, int threads,
-                    int64_t *numbers);
+// Each row's number, or -1. A read starts at row 0, or where the last one ended.
+tr_status tr_labels_read(tr_labels *labels, int64_t first_row, int64_t rows, int64_t *numbers);
