@@ -16,15 +16,7 @@ set(CMAKE_C_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-find_package(PkgConfig REQUIRED)
-find_package(Threads REQUIRED)
-find_package(OpenMP REQUIRED COMPONENTS C)
-find_package(OpenCL REQUIRED)
-find_package(HDF5 1.10.7 REQUIRED COMPONENTS C HL)
-pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET libcjson libdeflate libpng netcdf yaml-0.1)
-find_path(CLBLAST_INCLUDE_DIR clblast_c.h REQUIRED)
-find_path(PROJ_INCLUDE_DIR proj.h REQUIRED)
-find_library(PROJ_LIBRARY proj REQUIRED)
+include(cmake/dependencies.cmake)
 
 # What every target shares. Contraction is off so that the CPU and OpenCL give the same bits. The
 # two other math flags change no value; they let sqrt, floor and comparisons vectorise.
@@ -92,7 +84,11 @@ target_link_options(library PRIVATE LINKER:--as-needed LINKER:--exclude-libs,ALL
 target_include_directories(library INTERFACE $<INSTALL_INTERFACE:include>)
 set_target_properties(library PROPERTIES OUTPUT_NAME tailrace EXPORT_NAME tailrace
   VERSION ${PROJECT_VERSION} SOVERSION 0 PUBLIC_HEADER pipeline/tailrace.h)
-include(cmake/install.cmake)
+if(SKBUILD)
+  include(cmake/python.cmake)
+else()
+  include(cmake/install.cmake)
+endif()
 
 if(TAILRACE_TESTS)
   enable_testing()

@@ -65,6 +65,37 @@ typedef struct {
 // cancels the run. It must not use the handle.
 typedef int tailrace_callback(void *closure, const tailrace_progress *progress);
 
+typedef enum {
+    TAILRACE_SCALARS,  // a column of one value a row
+    TAILRACE_VECTORS,  // any other column
+    TAILRACE_ELEMENTS, // "lines", "triangles" or "tets"
+    TAILRACE_AXIS      // a field's "x", "y" or "z"; its rows are its nodes, x varying fastest
+} tailrace_role;
+
+typedef struct {
+    const char *name;
+    tailrace_role role;
+    tailrace_array array;
+} tailrace_named_array;
+
+// Only TAILRACE_ROWS has rows. A run starts again, from the first frame, if a device fails.
+typedef enum { TAILRACE_START, TAILRACE_ROWS, TAILRACE_END_OF_FRAME } tailrace_event;
+
+// Some of a stage's output. Points come in order, in any number of batches; a mesh or a field in
+// one.
+typedef struct {
+    tailrace_event event;
+    int64_t frame, frames; // `frames` is 0 unless it is a series
+    const double *times;   // of the frames
+    const char *crs;       // or NULL
+    const double *period;  // three lengths, 0 on an open axis
+    int count;
+    const tailrace_named_array *arrays;
+} tailrace_batch;
+
+// Called as tailrace_callback is. The batch lasts until it returns.
+typedef int tailrace_receiver(void *closure, const tailrace_batch *batch);
+
 // "MAJOR.MINOR.PATCH"
 const char *tailrace_version(void);
 
@@ -75,15 +106,22 @@ void tailrace_destroy(tailrace_engine *engine);
 // Why the last call failed, with its place in the pipeline and the likely mend; else "".
 const char *tailrace_error(const tailrace_engine *engine);
 
+// The ops, as a JSON list: for each its name, help, output, ports and parameters. It lasts as long
+// as the handle. NULL if memory has run out.
+const char *tailrace_ops(tailrace_engine *engine);
+
 // An option of `tailrace run`, with its value as it would be typed: "device", "threads", "memory",
 // "scratch", "checkpoint", "checkpoint-every", "trace", or "fallback" ("true" or "false"). NULL
 // restores the default.
 tailrace_status tailrace_configure(tailrace_engine *engine, const char *option, const char *value);
 
-// Each replaces the pipeline, and forgets what was set, fed and kept for the one before. Paths in
-// a string start from the working directory. Stages are checked when they are run.
+// Each replaces the pipeline, and forgets what was set, fed, kept and watched for the one before.
+// Paths in a string start from the working directory. Stages are checked when they are run.
 tailrace_status tailrace_load_file(tailrace_engine *engine, const char *path);
 tailrace_status tailrace_load_string(tailrace_engine *engine, const char *yaml);
+
+// Forgets the pipeline and its results, and keeps the options and the devices.
+void tailrace_unload(tailrace_engine *engine);
 
 // "STAGE.KEY=VALUE", as for --set.
 tailrace_status tailrace_set(tailrace_engine *engine, const char *setting);
@@ -95,6 +133,10 @@ tailrace_status tailrace_feed(tailrace_engine *engine, const char *stage, const 
 
 // Asks every later run to keep the whole output of a stage in memory, for tailrace_result.
 tailrace_status tailrace_keep(tailrace_engine *engine, const char *stage);
+
+// Asks every later run to hand the output of a stage to `receive` as it is made, and keep none.
+tailrace_status tailrace_watch(tailrace_engine *engine, const char *stage,
+                               tailrace_receiver *receive, void *closure);
 
 // `on_progress` may be NULL. Files are written only if the whole run succeeds.
 tailrace_status tailrace_run(tailrace_engine *engine, tailrace_callback *on_progress,

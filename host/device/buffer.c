@@ -6,6 +6,7 @@
 
 #include "host/core/numbers.h"
 #include "host/device/buffer_block.h"
+#include "host/device/buffer_borrow.h"
 #include "host/device/timing.h"
 #include "host/device/transfer.h"
 
@@ -195,12 +196,36 @@ static tr_status take_block(tr_buffer *buffer, tr_device *device, tr_device *pee
     return tr_pool_take(wanted, &buffer->blocks[device->index], error);
 }
 
+tr_status tr_buffer_borrow(tr_context *context, tr_buffer *buffer, const void *data) {
+    const tr_block wanted = {.device = context->host,
+                             .bytes = buffer->bytes,
+                             .is_borrowed = true,
+                             .pages = (void *)data};
+    TR_TRY(tr_pool_take(wanted, &buffer->blocks[0], context->error));
+    buffer->current = bit_of(context->host);
+    return TR_OK;
+}
+
+static tr_status stop_borrowing(tr_context *context, tr_buffer *buffer) {
+    tr_block *borrowed = buffer->blocks[0];
+    const tr_status status = take_block(buffer, context->host, NULL, context->error);
+    if (status != TR_OK) {
+        buffer->blocks[0] = borrowed;
+        return status;
+    }
+    memcpy(buffer->blocks[0]->pages, borrowed->pages, (size_t)buffer->bytes);
+    tr_pool_give(borrowed);
+    return TR_OK;
+}
+
 // Makes the block on `device` fit for `intent`, but for an upload that may still be under way.
 static tr_status start_acquiring(tr_context *context, tr_buffer *buffer, tr_device *device,
                                  unsigned intent, tr_block **acquired) {
     if ((intent & TR_WRITE) && atomic_load(&buffer->owners) > 1)
         return TR_FAIL(context->error, TR_FAILED, "internal error: writing a shared buffer");
     TR_TRY(await_transfer(buffer, context->error));
+    if ((intent & TR_WRITE) && buffer->blocks[0] && buffer->blocks[0]->is_borrowed)
+        TR_TRY(stop_borrowing(context, buffer));
     tr_block **block = &buffer->blocks[device->index];
     if (!*block)
         TR_TRY(take_block(buffer, device, context->pins_for, context->error));

@@ -27,7 +27,7 @@ static void free_block(tr_block *block) {
         tr_opencl_unpin(block->pinned_by, block->bytes + TR_ALIGNMENT, block->memory, block->pages);
     else if (block->memory)
         clReleaseMemObject(block->memory);
-    else
+    else if (!block->is_borrowed)
         tr_pages_free(block->pages, block->bytes);
     free(block);
 }
@@ -76,6 +76,8 @@ static tr_status charge(tr_device *device, int64_t bytes, tr_error *error) {
 
 static tr_status allocate_memory(tr_block *block, tr_error *error) {
     tr_device *device = block->device;
+    if (block->is_borrowed)
+        return TR_OK;
     if (!device->is_opencl) {
         if (block->pinned_by)
             block->pages =

@@ -10,6 +10,7 @@ typedef struct tr_block {
     int64_t bytes;
     int64_t serial; // from 1; a driver may give a new block the handle of an old one
     bool is_charged;
+    bool is_borrowed;     // `pages` are given, and are not to be written or freed
     void *pages;          // on the CPU
     cl_mem memory;        // on an OpenCL device, or what `pages` are mapped from
     tr_device *pinned_by; // the device that pinned `pages`, or NULL

@@ -57,7 +57,19 @@ static void forget_pipeline(tailrace_engine *engine) {
     engine->settings = NULL;
     engine->fed = NULL;
     engine->kept = NULL;
-    engine->setting_count = engine->fed_count = engine->kept_count = 0;
+    engine->watched = NULL;
+    engine->setting_count = engine->fed_count = engine->kept_count = engine->watched_count = 0;
+}
+
+void tailrace_unload(tailrace_engine *engine) {
+    if (engine)
+        forget_pipeline(engine);
+}
+
+const char *tailrace_ops(tailrace_engine *engine) {
+    if (engine && !engine->ops)
+        conclude(engine, tr_ops_describe(&engine->options_arena, &engine->ops, &engine->error));
+    return engine ? engine->ops : NULL;
 }
 
 void tailrace_destroy(tailrace_engine *engine) {
@@ -280,6 +292,21 @@ tailrace_status tailrace_keep(tailrace_engine *engine, const char *stage) {
     return conclude(engine, keep(engine, stage));
 }
 
+static tr_status watch(tailrace_engine *engine, tr_watched_stage watched) {
+    tr_arena *arena = &engine->pipeline_arena;
+    TR_TRY(require_stage(engine, watched.stage));
+    TR_TRY(TR_RESIZE(arena, engine->watched, engine->watched_count + 1, &engine->error));
+    TR_TRY(tr_arena_format(arena, &watched.stage, &engine->error, "%s", watched.stage));
+    engine->watched[engine->watched_count++] = watched;
+    return TR_OK;
+}
+
+tailrace_status tailrace_watch(tailrace_engine *engine, const char *stage,
+                               tailrace_receiver *receive, void *closure) {
+    REQUIRE_ARGUMENTS(engine, stage && receive);
+    return conclude(engine, watch(engine, (tr_watched_stage){stage, receive, closure}));
+}
+
 // Running
 
 static bool pass_on_progress(void *caller, const tr_progress *progress) {
@@ -324,6 +351,10 @@ static tr_status add_own_stages(void *caller, tr_member *member, tr_error *error
         if (member == engine->job.members[TR_LEADER])
             engine->kept[i].sink = sink;
     }
+    for (int i = 0; i < engine->watched_count; i++)
+        TR_TRY(tr_callback_sink_add(pipeline->graph,
+                                    tr_pipeline_find(pipeline, engine->watched[i].stage)->stage,
+                                    &engine->watched[i], error));
     if (member == engine->job.members[TR_LEADER])
         advise_on_drivers(engine, member);
     return engine->trace ? tr_trace_sink_add(pipeline->graph, engine->trace, error) : TR_OK;

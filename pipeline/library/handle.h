@@ -16,6 +16,12 @@ typedef struct {
     const tr_stage *sink; // in the last run, or NULL
 } tr_kept_stage;
 
+typedef struct {
+    const char *stage;
+    tailrace_receiver *receive;
+    void *closure;
+} tr_watched_stage;
+
 struct tailrace_engine {
     tr_job job;
     tr_error error;
@@ -26,7 +32,7 @@ struct tailrace_engine {
     _Atomic uint64_t passed_self_tests[256]; // keys, each at its remainder; a team shares them
 
     tr_arena options_arena;
-    const char *device, *trace;
+    const char *device, *trace, *ops;
     int threads;
     bool has_checkpoint_interval;
     bool is_timed; // even with no trace to write
@@ -36,7 +42,8 @@ struct tailrace_engine {
     const char **settings;
     tr_fed_array *fed;
     tr_kept_stage *kept;
-    int setting_count, fed_count, kept_count;
+    tr_watched_stage *watched;
+    int setting_count, fed_count, kept_count, watched_count;
 
     tr_arena run_arena;
     bool only_plans;
@@ -69,6 +76,13 @@ tr_status tr_memory_sink_add(tr_graph *graph, tr_stage *from, const tr_stage **s
                              tr_error *error);
 tr_status tr_memory_sink_find(const tr_stage *sink, const char *name, int64_t frame,
                               tailrace_array *array, tr_error *error);
+
+// callback_sink.c: a sink that hands its input to the caller. `watched` must outlive the graph.
+tr_status tr_callback_sink_add(tr_graph *graph, tr_stage *from, const tr_watched_stage *watched,
+                               tr_error *error);
+
+// op_catalog.c: the text of tailrace_ops.
+tr_status tr_ops_describe(tr_arena *arena, const char **json, tr_error *error);
 
 // trace_sink.c: a sink with no input that writes the trace to `path`.
 tr_status tr_trace_sink_add(tr_graph *graph, const char *path, tr_error *error);

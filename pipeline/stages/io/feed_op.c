@@ -1,6 +1,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "host/core/pages.h"
+#include "host/device/buffer_borrow.h"
 #include "pipeline/library/handle.h"
 
 typedef struct {
@@ -133,8 +135,14 @@ static tr_status read_rows(tr_stage *stage, int64_t first_row) {
                          &batch));
     for (int i = 0; i < output->column_count; i++) {
         const int64_t bytes = tr_column_bytes(&output->columns[i]);
-        TR_TRY(tr_buffer_write(&stage->context, batch->columns[i], 0, batch->rows * bytes,
-                               state->columns[i] + first_row * bytes));
+        const char *values = state->columns[i] + first_row * bytes;
+        // A kernel may read past the end of a batch, so the last is copied.
+        const bool borrows =
+            (left - batch->rows) * bytes >= TR_ALIGNMENT &&
+            (uintptr_t)values % (uintptr_t)tr_type_size(output->columns[i].type) == 0;
+        TR_TRY(borrows ? tr_buffer_borrow(&stage->context, batch->columns[i], values)
+                       : tr_buffer_write(&stage->context, batch->columns[i], 0, batch->rows * bytes,
+                                         values));
     }
     for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS; kind++) {
         if (!output->has_elements[kind])
