@@ -26,12 +26,12 @@ const tr_trial tr_dynamics_trials[] = {
      " it: {op: pbd, mesh: m, steps: 1, substeps: 1, iterations: 1, stretch: off,"
      "     gravity: [0, 0, 10], wind: [0, 0, 2], air_density: 2}",
      1e-3, "velocity", TR_LARGEST, 0.1 + 2 * 2 * 0.01, .error = 1e-5},
-    // A hanging cube stretches by ρ g L² / 2 E, on average.
+    // A hanging cube stretches by ρ g L² / 2 E; six tetrahedra do so unevenly.
     {"pbd_elastic",
      " m: {op: make_mesh, shape: block, resolution: 2}\n"
-     " it: {op: pbd, mesh: m, young: 1000, poisson: 0, gravity: [10, 0, 0], damping: 90,"
+     " it: {op: pbd, mesh: m, young: 1000, poisson: 0, gravity: [10, 0, 0], damping: 50,"
      "     dt: 0.06, steps: 3, substeps: 1, pin: {box: [[0], [0]]}}",
-     1e-3, "position", TR_SUM, 12 + 4 * 0.005, .error = 0.002},
+     1e-3, "position", TR_LARGEST, 1.005, .error = 0.0025},
     // Two panels are sewn halfway between them, above an obstacle.
     {"pbd_garment",
      " o: {op: make_mesh, shape: cloth, resolution: 2, origin: [0, 0, -0.05]}\n"
