@@ -1,4 +1,4 @@
-"""read_field against netCDF4-python, and deposit against NumPy's histogram."""
+"""read_field against netCDF4-python, and deposit against NumPy's histogram and swiftsimio."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import netCDF4
 import numpy as np
+from swiftsimio.visualisation.projection_backends import fast, kernels
 
 from bench.common import WORK, Row, median_of, require, stage_seconds, tailrace
 
@@ -84,6 +85,38 @@ def against_histogram() -> Row:
     return Row("Deposit 5 M points in 64³ cells", seconds, "NumPy", seconds_of(histogram))
 
 
+def against_swiftsimio() -> Row:
+    """Radii run from half a pixel to 32, evenly in their logarithm, and rows are in no order."""
+    count, pixels, random = 1_000_000, 1024, np.random.default_rng(1)
+    position, mass = random.random((count, 3)), random.uniform(1, 2, count).astype("f4")
+    radius = (2 ** random.uniform(-1, 5, count) / pixels).astype("f4")
+    with h5py.File(WORK / "gas.h5", "w") as file:
+        file["position"], file["mass"], file["smoothing_length"] = position, mass, radius
+    stages = f"""
+        gas: {{op: read_points, file: gas.h5}}
+        map: {{op: deposit, points: gas, project: z, resolution: {pixels}, box: [[0, 0], [1, 1]]}}
+    """
+    x, y, length = position[:, 0].copy(), position[:, 1].copy(), radius / kernels.kernel_gamma
+
+    def project() -> Any:
+        return fast.scatter_parallel(x, y, mass, length, pixels)
+
+    def blurred(image: Any) -> Any:
+        return image.reshape(16, 64, 16, 64).mean((1, 3))
+
+    # Its kernel is another, and is not normalised on the pixels.
+    tailrace(stages + "    out: {op: write, data: map, file: copy.h5}")
+    with h5py.File(WORK / "copy.h5") as copy:
+        ratio = blurred(copy["map/density"][:]) / blurred(project().T)
+    require(np.allclose(ratio, 1, atol=0.03), "the maps differ")
+    seconds = stage_seconds(stages, "map")
+    for name in ("gas.h5", "copy.h5"):
+        (WORK / name).unlink()
+    work = "A 1024² map of 1 M SPH particles of widely varying size"
+    return Row(work, seconds, "swiftsimio, parallel fast", seconds_of(project), 3, goal=8)
+
+
 def compare() -> Iterator[Row]:
     yield from against_netcdf4()
     yield against_histogram()
+    yield against_swiftsimio()

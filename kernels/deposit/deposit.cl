@@ -34,13 +34,13 @@ TR_KERNEL void load_ratios(const __global uchar *values, tr_deposit_channel chan
         ratios[index * rows + row] = tr_channel_ratio(channel, values, first_row + row);
 }
 
-TR_MATH long sample_weights(const __global tr_profile_step *profile, const tr_splat *splat) {
+TR_MATH long sample_weights(const __global tr_profile_piece *profile, const tr_splat *splat) {
     const int dx = tr_span_stride(splat->x), dy = tr_span_stride(splat->y),
               dz = tr_span_stride(splat->z);
     long sum = 0;
     for (int z = splat->z.from; z <= splat->z.to; z += dz) {
         for (int y = splat->y.from; y <= splat->y.to; y += dy) {
-            const float across = tr_span_square(splat->y, y) + tr_span_square(splat->z, z);
+            const float across = tr_splat_across(splat, y, z);
             for (int x = splat->x.from; x <= splat->x.to; x += dx)
                 sum += tr_profile_weight(profile, tr_span_square(splat->x, x) + across);
         }
@@ -48,7 +48,7 @@ TR_MATH long sample_weights(const __global tr_profile_step *profile, const tr_sp
     return sum;
 }
 
-TR_KERNEL void place_particles(tr_deposit_grid grid, const __global tr_profile_step *profile,
+TR_KERNEL void place_particles(tr_deposit_grid grid, const __global tr_profile_piece *profile,
                                const __global uchar *positions, const __global uchar *masses,
                                const __global uchar *lengths, const __global double *ratios,
                                long first_row, long rows, __global tr_splat *splats,
@@ -76,7 +76,7 @@ TR_KERNEL void place_particles(tr_deposit_grid grid, const __global tr_profile_s
 }
 
 // A particle's shares interleave, so that neighbouring work-items add to neighbouring cells.
-TR_KERNEL void spread_particles(tr_deposit_grid grid, const __global tr_profile_step *profile,
+TR_KERNEL void spread_particles(tr_deposit_grid grid, const __global tr_profile_piece *profile,
                                 const __global tr_splat *splats, const __global double *ratios,
                                 long rows, const __global uint *starts, uint first_share,
                                 uint end_share, __global long *sums) {
@@ -97,7 +97,7 @@ TR_KERNEL void spread_particles(tr_deposit_grid grid, const __global tr_profile_
         const int x = splat.x.from + (int)(i - line * width),
                   y = splat.y.from + (int)(line - plane * height);
         const int z = splat.z.from + (int)plane;
-        const float across = tr_span_square(splat.y, y) + tr_span_square(splat.z, z);
+        const float across = tr_splat_across(&splat, y, z);
         const long units =
             tr_splat_units(splat.units_per_weight,
                            tr_profile_weight(profile, tr_span_square(splat.x, x) + across));

@@ -9,7 +9,7 @@ enum { TR_MOST_BANDS = 256 };
 // Some rows of a batch.
 typedef struct {
     tr_deposit_grid grid;
-    const tr_profile_step *profile;
+    const tr_profile_piece *profile;
     tr_deposit_particles particles;
     const tr_deposit_channel *channels;
     const void *const *columns;
@@ -18,6 +18,7 @@ typedef struct {
     tr_splat *splats;
     double *ratios;    // `rows` for each channel
     uint64_t *touches; // for each of TR_MOST_BANDS, a bit for each row
+    int64_t touched;   // what `place` returned
     int64_t *sums;
     int threads;
 } tr_deposit_piece;

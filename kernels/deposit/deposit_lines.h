@@ -1,119 +1,134 @@
-// The inner loops of deposit_cpu.c, over TR_LINE_LANES cells of a line. With AVX2 they are written
-// out, because compilers vectorise neither the look-ups nor the conversions to int64; they give the
-// same bits as the formulas in deposit_math.h.
+// The inner loops of deposit_cpu.c. A vector of weights is for TR_LINE_LANES cells of two lines, so
+// that a narrow particle wastes few lanes. All give the same bits as the formulas in deposit_math.h.
 #pragma once
 
 #include "kernels/common/simd.h"
 #include "kernels/deposit/deposit_math.h"
 
-// What a particle adds to each plane of the sums.
+enum { TR_LINE_LANES = TR_DOUBLE_LANES };
+
+// With AVX-512, the whole profile stays in eight registers.
 typedef struct {
-    const tr_profile_step *profile;
-    double units_per_weight;
-    const double *ratios;
-    int64_t ratio_step, plane_step, channels;
-} tr_line_load;
-
-#ifdef __AVX2__
-enum { TR_LINE_LANES = 8 };
-#else
-enum { TR_LINE_LANES = 1 };
+#ifdef TR_AVX512
+    tr_floats terms[4][2];
 #endif
+    const tr_profile_piece *pieces;
+} tr_line_profile;
 
-// The squared distances along a span. The list is padded with distances that have no weight.
-TR_INLINE int tr_line_squares(tr_splat_span span, int32_t stride, float *squares) {
-    const int count = stride == 1 ? span.to - span.from + 1 : (span.to - span.from) / stride + 1;
-    for (int first = 0; first < count; first += TR_LINE_LANES) {
-#pragma omp simd
-        for (int i = first; i < first + TR_LINE_LANES; i++) {
-            const float square = tr_span_square(span, span.from + i * stride);
-            squares[i] = i < count ? square : TR_PROFILE_STEPS;
-        }
-    }
-    return count;
+TR_INLINE tr_line_profile tr_line_profile_of(const tr_profile_piece *pieces) {
+    tr_line_profile profile = {.pieces = pieces};
+#ifdef TR_AVX512
+    for (int i = 0; i < TR_PROFILE_PIECES; i++)
+        for (int k = 0; k < 4; k++)
+            profile.terms[k][i / 16][i % 16] = pieces[i].terms[k];
+#endif
+    return profile;
 }
 
-#ifdef __AVX2__
-
-TR_INLINE __m256 tr_line_load_steps(const tr_profile_step *profile, const int32_t *steps,
-                                    int first) {
-    __m128 halves[2];
-    for (int half = 0; half < 2; half++) {
-        const int32_t *at = steps + first + 4 * half;
-        halves[half] = _mm_loadh_pi(_mm_castsi128_ps(_mm_loadu_si64(&profile[at[0]])),
-                                    (const __m64 *)&profile[at[1]]);
-    }
-    return _mm256_set_m128(halves[1], halves[0]);
+TR_INLINE tr_ints tr_line_lanes(void) {
+    static const int32_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    tr_ints lanes;
+    memcpy(&lanes, numbers, sizeof lanes);
+    return lanes;
 }
 
-TR_INLINE __m256i tr_line_weights(const tr_profile_step *profile, const float *along,
-                                  float across) {
-    const __m256 square =
-        _mm256_min_ps(_mm256_loadu_ps(along) + across, _mm256_set1_ps(TR_PROFILE_STEPS));
-    const __m256i step = _mm256_cvttps_epi32(square);
-    int32_t steps[TR_LINE_LANES];
-    memcpy(steps, &step, sizeof steps);
-    __asm__("" : "+m"(steps)); // loads are quicker than taking the lanes out one by one
-    const __m256 low = tr_line_load_steps(profile, steps, 0),
-                 high = tr_line_load_steps(profile, steps, 2);
-    const __m256 weight = _mm256_shuffle_ps(low, high, 0x88),
-                 change = _mm256_shuffle_ps(low, high, 0xdd);
-    return _mm256_cvttps_epi32(weight + (square - _mm256_cvtepi32_ps(step)) * change);
+// tr_span_square of some cells. Those outside the span are put too far away to have any weight.
+TR_INLINE tr_floats tr_line_squares_at(tr_splat_span span, tr_ints cells) {
+    const tr_floats distance = (__builtin_convertvector(cells, tr_floats) + span.offset) * span.scale;
+#ifdef TR_AVX512
+    const __mmask16 is_inside = _mm512_cmple_epu32_mask((__m512i)(cells - span.from), _mm512_set1_epi32(span.to - span.from));
+    return _mm512_mask_mul_ps(_mm512_set1_ps(TR_PROFILE_END), is_inside, distance, distance);
+#else
+    return tr_floats_choose((cells >= span.from) & (cells <= span.to), distance * distance,
+                            (tr_floats){0} + TR_PROFILE_END);
+#endif
 }
 
-// Lanes whose sum is that of the weights.
-TR_INLINE tr_longs tr_line_total(const tr_profile_step *profile, const float *along, float across) {
-    const __m256i weights = tr_line_weights(profile, along, across);
-    const __m256i sums = (weights & 0xffffffff) + _mm256_srli_epi64(weights, 32);
-    return (tr_longs){sums[0], sums[1], sums[2], sums[3]};
+// For each block of cells from `first` on, its squares in both halves of a vector.
+TR_INLINE void tr_line_along(tr_splat_span x, int32_t first, int32_t stride, int blocks, tr_floats *along) {
+    tr_ints cells = first + (tr_line_lanes() & (TR_LINE_LANES - 1)) * stride;
+    for (int i = 0; i < blocks; i++, cells += TR_LINE_LANES * stride)
+        along[i] = tr_line_squares_at(x, cells);
 }
 
-// Adding 1.5 * 2^52 rounds to a whole number, and leaves that in the low bits. What follows a line
-// may be another thread's, so only `count` sums are touched.
-TR_INLINE __m256d tr_line_add_four(int64_t *sums, __m256d values, int count) {
-    const __m256d shift = _mm256_set1_pd(0x1.8p52), shifted = values + shift;
-    const __m256i units = (__m256i)shifted - (__m256i)shift;
-    if (count >= 4) {
-        _mm256_storeu_si256((__m256i *)sums, _mm256_loadu_si256((const __m256i *)sums) + units);
+// tr_splat_across of the lines `line` and `line + stride`.
+TR_INLINE tr_floats tr_line_across(tr_splat_span y, int32_t line, int32_t stride, float z_square) {
+    return tr_line_squares_at(y, line + ((tr_line_lanes() >= TR_LINE_LANES) & stride)) + (z_square + 1);
+}
+
+// Gather instructions are slower than any of these ways on many processors.
+TR_INLINE void tr_line_look_up(const tr_line_profile *profile, tr_ints pieces, tr_floats terms[4]) {
+#if defined(TR_AVX512)
+    for (int k = 0; k < 4; k++)
+        terms[k] = _mm512_permutex2var_ps(profile->terms[k][0], (__m512i)pieces, profile->terms[k][1]);
+#elif defined(TR_AVX2)
+    int32_t at[TR_FLOAT_LANES];
+    pieces &= TR_PROFILE_PIECES - 1;
+    memcpy(at, &pieces, sizeof at);
+    __asm__("" : "+m"(at)); // loads are quicker than taking the lanes out one by one
+    __m256 rows[4];
+    for (int i = 0; i < 4; i++)
+        rows[i] = _mm256_loadu2_m128(profile->pieces[at[i + 4]].terms, profile->pieces[at[i]].terms);
+    const __m256 low[2] = {_mm256_unpacklo_ps(rows[0], rows[1]), _mm256_unpacklo_ps(rows[2], rows[3])};
+    const __m256 high[2] = {_mm256_unpackhi_ps(rows[0], rows[1]), _mm256_unpackhi_ps(rows[2], rows[3])};
+    terms[0] = _mm256_shuffle_ps(low[0], low[1], 0x44);
+    terms[1] = _mm256_shuffle_ps(low[0], low[1], 0xee);
+    terms[2] = _mm256_shuffle_ps(high[0], high[1], 0x44);
+    terms[3] = _mm256_shuffle_ps(high[0], high[1], 0xee);
+#else
+    for (int i = 0; i < TR_FLOAT_LANES; i++)
+        for (int k = 0; k < 4; k++)
+            terms[k][i] = profile->pieces[pieces[i] & (TR_PROFILE_PIECES - 1)].terms[k];
+#endif
+}
+
+TR_INLINE tr_ints tr_line_weights(const tr_line_profile *profile, tr_floats place) {
+    const tr_floats end = (tr_floats){0} + TR_PROFILE_END;
+#if defined(TR_AVX512)
+    place = _mm512_min_ps(place, end);
+#elif defined(TR_AVX2)
+    place = _mm256_min_ps(place, end);
+#else
+    place = tr_floats_choose(place < end, place, end);
+#endif
+    const tr_floats within = place - (tr_floats)((tr_ints)place & -(1 << TR_PIECE_SHIFT));
+    tr_floats terms[4] = {0};
+    tr_line_look_up(profile, (tr_ints)place >> TR_PIECE_SHIFT, terms);
+    return __builtin_convertvector(TR_PROFILE_CUBIC(terms, within), tr_ints);
+}
+
+// The weights of the first line or of the second.
+TR_INLINE tr_doubles tr_line_half(tr_ints weights, int half) {
+#if defined(TR_AVX512)
+    return _mm512_cvtepi32_pd(half ? _mm512_extracti64x4_epi64((__m512i)weights, 1) : _mm512_castsi512_si256((__m512i)weights));
+#elif defined(TR_AVX2)
+    return _mm256_cvtepi32_pd(half ? _mm256_extracti128_si256((__m256i)weights, 1) : _mm256_castsi256_si128((__m256i)weights));
+#else
+    tr_doubles lanes = {0};
+    for (int i = 0; i < TR_LINE_LANES; i++)
+        lanes[i] = weights[half * TR_LINE_LANES + i];
+    return lanes;
+#endif
+}
+
+// Rounds `values`, adds them to `sums` and returns them. What follows a line may be another
+// thread's, so only the `room` sums that are left of it are touched.
+TR_INLINE tr_doubles tr_line_add(int64_t *sums, tr_doubles values, int64_t room) {
+    // Adding 1.5 * 2^52 rounds to a whole number, and leaves that in the low bits.
+    const tr_doubles shift = (tr_doubles){0} + 0x1.8p52, shifted = values + shift;
+    tr_longs units = (tr_longs)shifted - (tr_longs)shift, before;
+    if (__builtin_expect(room >= TR_LINE_LANES, 1)) {
+        memcpy(&before, sums, sizeof before);
+        units += before;
+        memcpy(sums, &units, sizeof units);
     } else {
-        sums[0] += units[0];
-        if (count > 1)
-            sums[1] += units[1];
-        if (count > 2)
-            sums[2] += units[2];
+#ifdef TR_AVX512
+        const __mmask8 mask = (__mmask8)((1 << room) - 1);
+        _mm512_mask_storeu_epi64(sums, mask, _mm512_maskz_loadu_epi64(mask, sums) + (__m512i)units);
+#else
+        for (int i = 0; i < TR_LINE_LANES - 1 && i < room; i++)
+            sums[i] += units[i];
+#endif
     }
     return shifted - shift;
 }
-
-TR_INLINE void tr_line_add(tr_line_load load, const float *along, float across, int count,
-                           int64_t *sums) {
-    const __m256i weights = tr_line_weights(load.profile, along, across);
-    for (int first = 0; first < TR_LINE_LANES && first < count; first += 4) {
-        const __m128i half =
-            first == 0 ? _mm256_castsi256_si128(weights) : _mm256_extracti128_si256(weights, 1);
-        const __m256d units = tr_line_add_four(
-            sums + first, _mm256_cvtepi32_pd(half) * load.units_per_weight, count - first);
-        for (int64_t i = 0; i < load.channels; i++)
-            tr_line_add_four(sums + (i + 1) * load.plane_step + first,
-                             units * load.ratios[i * load.ratio_step], count - first);
-    }
-}
-
-#else
-
-TR_INLINE tr_longs tr_line_total(const tr_profile_step *profile, const float *along, float across) {
-    return (tr_longs){tr_profile_weight(profile, *along + across)};
-}
-
-TR_INLINE void tr_line_add(tr_line_load load, const float *along, float across, int count,
-                           int64_t *sums) {
-    (void)count;
-    const int64_t units =
-        tr_splat_units(load.units_per_weight, tr_profile_weight(load.profile, *along + across));
-    *sums += units;
-    for (int64_t i = 0; i < load.channels; i++)
-        sums[(i + 1) * load.plane_step] +=
-            tr_channel_units(units, load.ratios[i * load.ratio_step]);
-}
-
-#endif

@@ -9,12 +9,15 @@
 #include "kernels/common/quantity_math.h"
 
 enum {
-    TR_PROFILE_REACH = 32, // the support, in the unit of length that the profile is tabulated in
-    TR_PROFILE_STEPS = TR_PROFILE_REACH * TR_PROFILE_REACH,
+    // The profile is a function of 1 + 14 (r / H)^2, in a cubic piece for each eighth of an octave.
+    // So the pieces are narrowest at the cusp, and the bits of a float32 say which one it is in.
+    TR_PROFILE_END = 15,
+    TR_PROFILE_PIECES = 32, // the last, from TR_PROFILE_END on, is zero
+    TR_PIECE_SHIFT = 20,
     TR_PROFILE_PEAK = 1 << 30,
 
     // The weights of a wider particle are summed over every second cell, or third, and so on.
-    TR_FEWEST_SAMPLED = 16,
+    TR_FEWEST_SAMPLED = 20,
     TR_MOST_SAMPLED = 4 * TR_FEWEST_SAMPLED + 1, // along one axis
 
     TR_PARTICLE_BITS = 50,   // of one particle's mass, so that float64 holds its units exactly
@@ -24,10 +27,14 @@ enum {
 // Counts that follow the sums in their buffer.
 enum { TR_DROPPED_ROWS, TR_ROWS_OUTSIDE, TR_UNITS_GIVEN, TR_UNITS_KEPT, TR_DEPOSIT_TALLIES };
 
-// The kernel at one squared distance, and its change up to the next. A last entry is zero.
+#define TR_PROFILE_REACH 3.7416573867739413 // the support in the profile's unit: the root of 14
+
+// The coefficients of a cubic in the distance from the start of its piece.
 typedef struct {
-    float weight, change;
-} tr_profile_step;
+    float terms[4];
+} tr_profile_piece;
+
+#define TR_PROFILE_CUBIC(terms, x) ((((terms)[3] * (x) + (terms)[2]) * (x) + (terms)[1]) * (x) + (terms)[0])
 
 // An axis of the grid; or the one that a map is projected along, which has one cell.
 typedef struct {
@@ -101,10 +108,25 @@ TR_MATH float tr_span_square(tr_splat_span span, int32_t cell) {
     return distance * distance;
 }
 
-TR_MATH int32_t tr_profile_weight(const TR_GLOBAL tr_profile_step *profile, float square) {
-    const float clamped = square < TR_PROFILE_STEPS ? square : TR_PROFILE_STEPS;
-    const int32_t step = (int32_t)clamped;
-    return (int32_t)(profile[step].weight + (clamped - (float)step) * profile[step].change);
+// What a line along x adds to the squares of its cells, to give their places in the profile.
+TR_MATH float tr_splat_across(const tr_splat *splat, int32_t y, int32_t z) {
+    return tr_span_square(splat->y, y) + (tr_span_square(splat->z, z) + 1);
+}
+
+typedef union {
+    float value;
+    int32_t bits;
+} tr_profile_place;
+
+TR_MATH int32_t tr_profile_index(tr_profile_place place) {
+    return place.bits >> TR_PIECE_SHIFT & (TR_PROFILE_PIECES - 1);
+}
+
+TR_MATH int32_t tr_profile_weight(const TR_GLOBAL tr_profile_piece *profile, float place) {
+    const tr_profile_place at = {place < TR_PROFILE_END ? place : TR_PROFILE_END};
+    const tr_profile_place start = {.bits = at.bits & -(1 << TR_PIECE_SHIFT)};
+    const float within = at.value - start.value;
+    return (int32_t)TR_PROFILE_CUBIC(profile[tr_profile_index(at)].terms, within);
 }
 
 TR_MATH int64_t tr_splat_units(double units_per_weight, int32_t weight) {

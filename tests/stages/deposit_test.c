@@ -172,6 +172,18 @@ TEST_ON_DEVICES(mass_is_conserved_at_every_size_of_particle) {
     REQUIRE_NEAR(figure(cut, "d", "mass_outside"), mass - mass_on_grid(), mass * 1e-12);
 }
 
+// The nearest centres lie in the kernel's tail, where a weight of 0 would lose the particle.
+TEST_ON_DEVICES(a_particle_one_cell_wide_at_a_corner_is_shared_equally) {
+    static const char *const kernels[] = {"cubic", "quintic", "wendland_c4", "wendland_c6"};
+    save_particle(0.5, 0.5, 0.5, 0.5);
+    for (int i = 0; i < TR_COUNT(kernels); i++) {
+        DEPOSIT("", "", format(UNIT_BOX "resolution: 2, kernel: %s", kernels[i]));
+        const array density = load("out.h5", "d/density");
+        for (int cell = 0; cell < 8; cell++)
+            REQUIRE_NEAR(density.values[cell], 2, 1e-12);
+    }
+}
+
 TEST(no_order_device_or_batch_size_changes_a_bit) {
     static const char *const cases[] = {"resolution: [13, 9, 17]",
                                         "resolution: 40, project: z, columns: [velocity]"};

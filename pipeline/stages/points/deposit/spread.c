@@ -10,7 +10,7 @@ enum {
     STRIDING_ITEMS = 1 << 14,
     SIGHT_LINE_STEPS = 256,
     CELLS_BETWEEN_POLLS = 1 << 27,
-    ROWS_PER_THREAD = 1 << 13, // whose splats stay in the cache
+    ROWS_PER_THREAD = 1 << 16, // enough to use a band many times while it is in the cache
 };
 
 static const tr_deposit_kernels *kernels_of(const tr_context *context) {
@@ -20,14 +20,14 @@ static const tr_deposit_kernels *kernels_of(const tr_context *context) {
 tr_footprint tr_spreader_footprint(const tr_spreader *spreader) {
 
     return (tr_footprint){
-        .fixed_bytes = (TR_PROFILE_STEPS + 1) * sizeof(tr_profile_step) + TR_DEPOSIT_TALLIES * 8,
+        .fixed_bytes = TR_PROFILE_PIECES * sizeof(tr_profile_piece) + TR_DEPOSIT_TALLIES * 8,
         .row_bytes = (int64_t)sizeof(tr_splat) + 8 * spreader->grid.channels + TR_MOST_BANDS / 8 +
                      (int64_t)sizeof(tr_deposit_range),
     };
 }
 
-static double profile_at(tr_sph_kernel kernel, bool is_projected, int step) {
-    const double square = (double)step / TR_PROFILE_STEPS, half_chord = sqrt(1 - square);
+static double profile_at(tr_sph_kernel kernel, bool is_projected, double place) {
+    const double square = (place - 1) / (TR_PROFILE_END - 1), half_chord = sqrt(1 - square);
     if (!is_projected)
         return tr_sph_shape(kernel, sqrt(square));
     double sum = 0;
@@ -38,13 +38,27 @@ static double profile_at(tr_sph_kernel kernel, bool is_projected, int step) {
     return sum * half_chord;
 }
 
+// The cubic through four Chebyshev-Lobatto points of a piece. Its control points in Bernstein's form
+// are kept from falling below 0, and so the cubic is too.
+static tr_profile_piece fit_piece(tr_sph_kernel kernel, bool is_projected, double start, double width) {
+    static const double nodes[] = {0, 0.25, 0.75, 1};
+    const double scale = TR_PROFILE_PEAK / profile_at(kernel, is_projected, 1);
+    double at[4];
+    for (int i = 0; i < 4; i++)
+        at[i] = scale * profile_at(kernel, is_projected, start + nodes[i] * width);
+    const double second = fmax((-10 * at[0] + 24 * at[1] - 8 * at[2] + 3 * at[3]) / 9, 0);
+    const double third = fmax((3 * at[0] - 8 * at[1] + 24 * at[2] - 10 * at[3]) / 9, 0);
+    return (tr_profile_piece){{(float)at[0], (float)(3 * (second - at[0]) / width),
+                               (float)(3 * (at[0] - 2 * second + third) / (width * width)),
+                               (float)((at[3] - at[0] + 3 * (second - third)) / (width * width * width))}};
+}
+
 tr_status tr_spreader_prepare(tr_stage *stage, tr_spreader *spreader, tr_sph_kernel kernel,
                               bool is_projected) {
-    tr_profile_step profile[TR_PROFILE_STEPS + 1] = {0};
-    const double scale = TR_PROFILE_PEAK / profile_at(kernel, is_projected, 0);
-    for (int i = TR_PROFILE_STEPS - 1; i >= 0; i--) {
-        profile[i].weight = (float)(scale * profile_at(kernel, is_projected, i));
-        profile[i].change = profile[i + 1].weight - profile[i].weight;
+    tr_profile_piece profile[TR_PROFILE_PIECES] = {0};
+    for (tr_profile_place start = {1}, end; start.value < TR_PROFILE_END; start = end) {
+        end.bits = start.bits + (1 << TR_PIECE_SHIFT);
+        profile[tr_profile_index(start)] = fit_piece(kernel, is_projected, start.value, end.value - start.value);
     }
     return tr_buffer_create_from(&stage->context, &stage->arena, profile, sizeof profile,
                                  &spreader->profile);
@@ -118,7 +132,8 @@ static tr_status add_on_cpu(tr_stage *stage, tr_spreader *spreader, const tr_bat
 
     const int64_t most =
         (int64_t)CELLS_BETWEEN_POLLS * context->threads / (spreader->grid.channels + 1);
-    const bool is_short = kernels_of(context)->place(&piece) <= most;
+    piece.touched = kernels_of(context)->place(&piece);
+    const bool is_short = piece.touched <= most;
     for (int64_t first = 0, end = is_short ? rows : 0; first < rows; first = end) {
         for (int64_t cells = 0; end < rows && cells < most; end++)
             cells += piece.splats[end].cells;
