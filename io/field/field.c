@@ -7,6 +7,7 @@
 #include "io/field/cells/blocks.h"
 #include "io/field/packing.h"
 #include "io/field/plan.h"
+#include "io/vtk/dataset/field.h"
 
 enum { BUDGET_PER_SPARE_BYTE = 4, FEWEST_SHARED_VALUES = 1 << 14, MOST_OPEN_BLOCKS = 64 };
 
@@ -23,6 +24,7 @@ typedef struct {
 } open_source;
 
 struct tr_field_reader {
+    tr_vtk_field *vtk; // which does all the work, if it is not NULL
     tr_field_request request;
     tr_field_schema schema;
     tr_arena *arena;
@@ -384,6 +386,8 @@ static tr_status read_blocks(tr_field_reader *reader, int64_t frame, void *const
 
 tr_status tr_field_read(tr_field_reader *reader, int64_t frame, void *const *columns,
                         int64_t spare_bytes) {
+    if (reader->vtk)
+        return tr_vtk_field_read(reader->vtk, frame, columns);
     const tr_field_schema *schema = &reader->schema;
     if (reader->block_count > 0)
         return read_blocks(reader, frame, columns);
@@ -532,6 +536,13 @@ static tr_status open_blocks(tr_field_reader *reader) {
 
 tr_status tr_field_open(const tr_field_request *request, tr_arena *arena, tr_layout *layout,
                         tr_field_reader **opened, tr_error *error) {
+    tr_vtk_field *vtk;
+    TR_TRY(tr_vtk_field_open(request, arena, layout, &vtk, error));
+    if (vtk) {
+        TR_TRY(TR_ALLOCATE(arena, *opened, 1, error));
+        (*opened)->vtk = vtk;
+        return TR_OK;
+    }
     bool grids_differ = false;
     tr_status status = open_reader(*request, arena, opened, &grids_differ, error);
     if (status == TR_INVALID && grids_differ && request->files.count > 1 && !request->is_series)
@@ -542,5 +553,5 @@ tr_status tr_field_open(const tr_field_request *request, tr_arena *arena, tr_lay
 }
 
 int64_t tr_field_working_bytes(const tr_field_reader *reader) {
-    return reader->working_bytes;
+    return reader->vtk ? tr_vtk_field_working_bytes(reader->vtk) : reader->working_bytes;
 }

@@ -97,7 +97,8 @@ static const cell_form forms[] = {
 // Joins the lowest-numbered corner to each face that lacks it, and cuts each quad through its own
 // lowest corner. Two cells therefore cut the face between them in the same way (Dompierre et al.
 // 1999).
-static tr_status split_into_tets(tr_mesh *mesh, const cell_form *form, const int64_t *corners) {
+tr_status tr_mesh_split_solid(tr_mesh *mesh, tr_cell_shape shape, const int64_t *corners) {
+    const cell_form *form = &forms[shape];
     int64_t apex = corners[0];
     for (int i = 1; i < form->corners; i++)
         apex = TR_MIN(apex, corners[i]);
@@ -130,7 +131,7 @@ tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_mesh_cell cell, int64_t
     TR_TRY(number_from_zero(build, numbers, corners));
     if (cell.shape == TR_CELL_TET)
         return tr_mesh_add_indices(mesh, &mesh->elements[TR_TETS], numbers, corners);
-    return split_into_tets(mesh, &forms[cell.shape], numbers);
+    return tr_mesh_split_solid(mesh, cell.shape, numbers);
 }
 
 tr_status tr_builder_scan_cell(tr_mesh_builder *build, tr_mesh_cell cell) {
@@ -181,10 +182,7 @@ static tr_status drop_higher_nodes(const tr_mesh_builder *build) {
         targets[row] = row;
     for (int64_t i = 0; i < build->higher_nodes.count; i++)
         targets[build->higher_nodes.values[i]] = -1;
-    for (const tr_indices *list = mesh->elements; list < mesh->elements + TR_ELEMENT_KINDS; list++)
-        for (int64_t i = 0; i < list->count; i++)
-            targets[list->values[i]] = list->values[i];
-    tr_mesh_merge_vertices(mesh, targets);
+    tr_mesh_keep_corners(mesh, targets);
     tr_say(mesh->file.remarks,
            "kept the corners of higher-order elements: %" PRId64 " of %" PRId64 " nodes",
            mesh->rows, nodes);

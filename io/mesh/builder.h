@@ -47,6 +47,9 @@ tr_status tr_builder_add_cell(tr_mesh_builder *build, tr_mesh_cell cell, int64_t
 tr_status tr_builder_add_polygon(tr_mesh_builder *build, int64_t *numbers, int64_t count);
 tr_status tr_builder_add_polyline(tr_mesh_builder *build, int64_t *numbers, int64_t count);
 
+// Adds the tets of a pyramid, a prism or a hexahedron.
+tr_status tr_mesh_split_solid(tr_mesh *mesh, tr_cell_shape shape, const int64_t *corners);
+
 typedef struct {
     bool (*recognises)(tr_scanner *in);
     tr_status (*parse)(tr_mesh_builder *build); // and sets the mesh's format

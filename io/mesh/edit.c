@@ -50,6 +50,13 @@ void tr_mesh_merge_vertices(tr_mesh *mesh, int64_t *targets) {
             list->values[i] = targets[list->values[i]];
 }
 
+void tr_mesh_keep_corners(tr_mesh *mesh, int64_t *targets) {
+    for (const tr_indices *list = mesh->elements; list < mesh->elements + TR_ELEMENT_KINDS; list++)
+        for (int64_t i = 0; i < list->count; i++)
+            targets[list->values[i]] = list->values[i];
+    tr_mesh_merge_vertices(mesh, targets);
+}
+
 static tr_status widen_positions(tr_mesh *mesh) {
     tr_column *column = &mesh->file.layout.columns[TR_POSITION];
     double *wide;

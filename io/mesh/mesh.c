@@ -3,6 +3,7 @@
 #include "host/core/numbers.h"
 #include "io/hdf5/input.h"
 #include "io/input/file.h"
+#include "io/vtk/dataset/readers.h"
 
 tr_status tr_mesh_read(tr_mesh *mesh) {
     const char *path = mesh->file.part.path;
@@ -17,11 +18,14 @@ tr_status tr_mesh_read(tr_mesh *mesh) {
         return TR_FAIL(error, TR_FAILED, "%s is empty; export the mesh again", path);
     if (tr_hdf5_recognises(path, head, length))
         return tr_mesh_read_hdf5(mesh);
+    if (tr_vtk_is_dataset_file(path, head, length))
+        return tr_vtk_read_mesh(mesh);
     TR_TRY(tr_mesh_parse(mesh));
     if (mesh->file.format)
         return TR_OK;
-    return TR_FAIL(error, TR_FAILED,
-                   "%s is in no format that holds a mesh; convert it to one of HDF5, OBJ, PLY, "
-                   "TetGen, Medit (text) and Gmsh",
-                   path);
+    return TR_FAIL(
+        error, TR_FAILED,
+        "%s is in no format that holds a mesh; convert it to one of HDF5, VTK, OBJ, PLY, "
+        "TetGen, Medit (text) and Gmsh",
+        path);
 }

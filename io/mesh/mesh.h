@@ -60,6 +60,9 @@ void tr_mesh_position(const tr_mesh *mesh, int64_t row, double position[3]);
 // target, an earlier vertex. One that no element uses may have -1. Overwrites `targets`.
 void tr_mesh_merge_vertices(tr_mesh *mesh, int64_t *targets);
 
+// The same, but keeps every corner of an element, whatever its target.
+void tr_mesh_keep_corners(tr_mesh *mesh, int64_t *targets);
+
 // Appends `part`, and keeps the columns that both have.
 tr_status tr_mesh_join(tr_mesh *mesh, const tr_mesh *part);
 

@@ -1,14 +1,10 @@
 // The cells of VTKHDF's PolyData and UnstructuredGrid, as lines, triangles and tets.
-#include <inttypes.h>
-
-#include "host/core/numbers.h"
-#include "io/mesh/builder.h"
 #include "io/mesh/vtkhdf.h"
+#include "host/core/numbers.h"
+#include "io/mesh/vtk_cells.h"
+#include "io/vtk/cell_types.h"
 
-// VTK's numbers. Those below LINE are empty cells and vertices.
-enum { LINE = 3, POLYLINE, TRIANGLE, STRIP, POLYGON, QUAD = 9, TET, LISTED = -1 };
-
-enum { TYPES_AT_ONCE = 1 << 16 };
+enum { LISTED = -1, TYPES_AT_ONCE = 1 << 16 };
 
 typedef struct {
     const char *cell_counts, *corner_counts, *offsets, *corners;
@@ -20,48 +16,14 @@ typedef struct {
     group "NumberOfCells", group "NumberOfConnectivityIds", group "Offsets", group "Connectivity"
 
 static const cell_list lists[] = {{DATASETS(""), 0, LISTED},
-                                  {DATASETS("Lines/"), 1, POLYLINE},
-                                  {DATASETS("Polygons/"), 2, POLYGON},
-                                  {DATASETS("Strips/"), 3, STRIP}};
+                                  {DATASETS("Lines/"), 1, TR_VTK_POLY_LINE},
+                                  {DATASETS("Polygons/"), 2, TR_VTK_POLYGON},
+                                  {DATASETS("Strips/"), 3, TR_VTK_STRIP}};
 
 typedef struct {
     int64_t number;
     tr_vtk_range points, cells, corners;
 } piece;
-
-static void note_type(tr_layout *layout, int64_t type) {
-    if (type >= LINE && type <= TET)
-        layout->has_elements[type == TET       ? TR_TETS
-                             : type > POLYLINE ? TR_TRIANGLES
-                                               : TR_LINES] = true;
-}
-
-static tr_status add_cell(tr_mesh *mesh, int64_t type, const int64_t *corners, int64_t count) {
-    tr_indices *elements = mesh->elements;
-    note_type(&mesh->file.layout, type);
-    if (type == LINE || type == POLYLINE) {
-        for (int64_t i = 0; i + 1 < count; i++)
-            TR_TRY(tr_mesh_add_indices(mesh, &elements[TR_LINES], corners + i, 2));
-        return TR_OK;
-    }
-    if (type == STRIP || (count == 3 && (type == TRIANGLE || type == POLYGON))) {
-        for (int64_t i = 0; i + 2 < count; i++) { // every other one is wound backwards
-            const int64_t triangle[] = {corners[i + i % 2], corners[i + 1 - i % 2], corners[i + 2]};
-            TR_TRY(tr_mesh_add_indices(mesh, &elements[TR_TRIANGLES], triangle, 3));
-        }
-        return TR_OK;
-    }
-    if ((type == POLYGON || type == QUAD) && count > 3 && count <= TR_MOST_CORNERS)
-        return tr_polygon_triangulate(mesh, corners, (int)count, &(bool){true});
-    if (type == TET && count == 4)
-        return tr_mesh_add_indices(mesh, &elements[TR_TETS], corners, count);
-    if (type < LINE)
-        return TR_OK;
-    return TR_FAIL(mesh->file.error, TR_FAILED,
-                   "%s has a cell of VTK's type %" PRId64 " with %" PRId64 " points, which is not "
-                   "read; apply ParaView's Tetrahedralize or Triangulate first",
-                   mesh->file.part.path, type, count);
-}
 
 static tr_status add_piece(const tr_vtk_source *source, const cell_list *list, piece at,
                            tr_mesh *mesh) {
@@ -85,8 +47,8 @@ static tr_status add_piece(const tr_vtk_source *source, const cell_list *list, p
     for (int64_t i = 0; i < at.cells.count; i++) {
         if (offsets[i + 1] < offsets[i] || offsets[i + 1] > at.corners.count)
             return tr_vtk_refuse(source, list->offsets);
-        TR_TRY(add_cell(mesh, types ? types[i] : list->type, corners + offsets[i],
-                        offsets[i + 1] - offsets[i]));
+        TR_TRY(tr_mesh_add_vtk_cell(mesh, types ? types[i] : list->type, corners + offsets[i],
+                                    offsets[i + 1] - offsets[i]));
     }
     return TR_OK;
 }
@@ -100,7 +62,7 @@ static tr_status note_all_types(const tr_vtk_source *source, tr_layout *layout) 
         const tr_vtk_range rows = {first, TR_MIN(count - first, TYPES_AT_ONCE)};
         TR_TRY(tr_vtk_read(source, &scratch, "Types", rows, 0, &types));
         for (int64_t i = 0; i < rows.count; i++)
-            note_type(layout, types[i]);
+            tr_mesh_note_vtk_type(layout, types[i]);
     }
     return TR_OK;
 }
@@ -114,7 +76,8 @@ static tr_status add_list(const tr_vtk_source *source, const cell_list *list,
     TR_TRY(tr_vtk_count(source, list->corners, &stored));
     if (stored == 0)
         return TR_OK;
-    note_type(layout, list->type);
+    if (list->type != LISTED)
+        tr_mesh_note_vtk_type(layout, list->type);
     TR_TRY(tr_vtk_read_frames(source, &scratch, "Steps/CellOffsets", list->column, &first_cells));
     TR_TRY(tr_vtk_read_frames(source, &scratch, "Steps/ConnectivityIdOffsets", list->column,
                               &first_corners));

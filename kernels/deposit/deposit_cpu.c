@@ -136,10 +136,9 @@ static int64_t place(const tr_deposit_piece *piece) {
             outside += !fate.is_inside;
             units += (int64_t)fate.units;
             if (fate.touches) {
-                tr_splat_finish(&grid, fate.units,
-                                is_point(&splat) ? TR_PROFILE_PEAK
-                                                 : sample_weights(&profile, &splat),
-                                &splat);
+                tr_splat_finish(
+                    &grid, fate.units,
+                    is_point(&splat) ? TR_PROFILE_PEAK : sample_weights(&profile, &splat), &splat);
                 mark_bands(bands, &splat, (uint64_t)1 << i % 64, marks);
                 cells += splat.cells;
             }
@@ -165,11 +164,13 @@ typedef struct {
 TR_INLINE void add_weights(payload load, tr_doubles weights, int64_t *sums, int64_t room) {
     const tr_doubles units = tr_line_add(sums, weights * load.units_per_weight, room);
     for (int64_t i = 0; i < load.channels; i++)
-        tr_line_add(sums + (i + 1) * load.plane_step, units * load.ratios[i * load.ratio_step], room);
+        tr_line_add(sums + (i + 1) * load.plane_step, units * load.ratios[i * load.ratio_step],
+                    room);
 }
 
 // Narrows the blocks, which start at the cell `first`, to those that two lines have any weight in.
-TR_INLINE void trim_to_chord(tr_splat_span x, int32_t first, tr_floats across, int *from, int *end) {
+TR_INLINE void trim_to_chord(tr_splat_span x, int32_t first, tr_floats across, int *from,
+                             int *end) {
     const float nearer = across[0] < across[TR_LINE_LANES] ? across[0] : across[TR_LINE_LANES];
     const float spare = TR_PROFILE_END + 0.01f - nearer; // with room for any rounding
     const float half = sqrtf(spare > 0 ? spare : 0) / x.scale + 1, centre = -(float)first;
@@ -179,24 +180,29 @@ TR_INLINE void trim_to_chord(tr_splat_span x, int32_t first, tr_floats across, i
 }
 
 // `x` is at most LONGEST_RUN cells, and does not wrap.
-TR_INLINE void spread_lines(const tr_deposit_piece *piece, const tr_line_profile *profile, int64_t row,
-                            int64_t channels, tr_splat_span x, tr_splat_span y, tr_splat_span z) {
+TR_INLINE void spread_lines(const tr_deposit_piece *piece, const tr_line_profile *profile,
+                            int64_t row, int64_t channels, tr_splat_span x, tr_splat_span y,
+                            tr_splat_span z) {
     const tr_deposit_grid *grid = &piece->grid;
     const payload load = {piece->splats[row].units_per_weight, piece->ratios + row, piece->rows,
                           grid->cells, channels};
     const int32_t width = grid->axes[0].cells, height = grid->axes[1].cells;
     const bool is_trimmed = x.to - x.from >= LEAST_TRIMMED;
-    const int32_t start = tr_span_cell(x, x.from, width), lead = is_trimmed ? start % TR_LINE_LANES : 0;
+    const int32_t start = tr_span_cell(x, x.from, width),
+                  lead = is_trimmed ? start % TR_LINE_LANES : 0;
     const int blocks = (x.to - x.from + lead) / TR_LINE_LANES + 1;
     tr_floats along[LONGEST_RUN / TR_LINE_LANES + 1];
     tr_line_along(x, x.from - lead, 1, blocks, along);
     for (int32_t k = z.from; k <= z.to; k++) {
-        int64_t *plane = piece->sums + (int64_t)tr_span_cell(z, k, grid->axes[2].cells) * height * width + start - lead;
+        int64_t *plane = piece->sums +
+                         (int64_t)tr_span_cell(z, k, grid->axes[2].cells) * height * width + start -
+                         lead;
         const float z_square = tr_span_square(z, k);
         for (int32_t j = y.from; j <= y.to; j += 2) {
             // A line with no partner gets the partner's zeros too.
             int64_t *const lines[2] = {plane + (int64_t)tr_span_cell(y, j, height) * width,
-                                       plane + (int64_t)tr_span_cell(y, j + (j < y.to), height) * width};
+                                       plane + (int64_t)tr_span_cell(y, j + (j < y.to), height) *
+                                                   width};
             const tr_floats across = tr_line_across(y, j, 1, z_square);
             int from = 0, end = blocks;
             if (is_trimmed)
@@ -211,8 +217,8 @@ TR_INLINE void spread_lines(const tr_deposit_piece *piece, const tr_line_profile
     }
 }
 
-TR_INLINE void spread_block(const tr_deposit_piece *piece, const tr_line_profile *profile, int64_t row,
-                            tr_splat_span x, tr_splat_span y, tr_splat_span z) {
+TR_INLINE void spread_block(const tr_deposit_piece *piece, const tr_line_profile *profile,
+                            int64_t row, tr_splat_span x, tr_splat_span y, tr_splat_span z) {
     if (piece->grid.channels == 0)
         spread_lines(piece, profile, row, 0, x, y, z);
     else
@@ -230,7 +236,8 @@ TR_INLINE void add_point(const tr_deposit_piece *piece, int64_t row) {
             tr_channel_units(units, piece->ratios[channel * piece->rows + row]);
 }
 
-static void spread_row(const tr_deposit_piece *piece, const tr_line_profile *profile, banding bands, int band, int64_t row) {
+static void spread_row(const tr_deposit_piece *piece, const tr_line_profile *profile, banding bands,
+                       int band, int64_t row) {
     const tr_splat *splat = &piece->splats[row];
     const tr_splat_span whole = bands.is_along_z ? splat->z : splat->y;
     const int32_t low = band << bands.shift, width = piece->grid.axes[0].cells;

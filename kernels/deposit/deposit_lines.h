@@ -1,5 +1,6 @@
 // The inner loops of deposit_cpu.c. A vector of weights is for TR_LINE_LANES cells of two lines, so
-// that a narrow particle wastes few lanes. All give the same bits as the formulas in deposit_math.h.
+// that a narrow particle wastes few lanes. All give the same bits as the formulas in
+// deposit_math.h.
 #pragma once
 
 #include "kernels/common/simd.h"
@@ -34,9 +35,11 @@ TR_INLINE tr_ints tr_line_lanes(void) {
 
 // tr_span_square of some cells. Those outside the span are put too far away to have any weight.
 TR_INLINE tr_floats tr_line_squares_at(tr_splat_span span, tr_ints cells) {
-    const tr_floats distance = (__builtin_convertvector(cells, tr_floats) + span.offset) * span.scale;
+    const tr_floats distance =
+        (__builtin_convertvector(cells, tr_floats) + span.offset) * span.scale;
 #ifdef TR_AVX512
-    const __mmask16 is_inside = _mm512_cmple_epu32_mask((__m512i)(cells - span.from), _mm512_set1_epi32(span.to - span.from));
+    const __mmask16 is_inside = _mm512_cmple_epu32_mask((__m512i)(cells - span.from),
+                                                        _mm512_set1_epi32(span.to - span.from));
     return _mm512_mask_mul_ps(_mm512_set1_ps(TR_PROFILE_END), is_inside, distance, distance);
 #else
     return tr_floats_choose((cells >= span.from) & (cells <= span.to), distance * distance,
@@ -45,7 +48,8 @@ TR_INLINE tr_floats tr_line_squares_at(tr_splat_span span, tr_ints cells) {
 }
 
 // For each block of cells from `first` on, its squares in both halves of a vector.
-TR_INLINE void tr_line_along(tr_splat_span x, int32_t first, int32_t stride, int blocks, tr_floats *along) {
+TR_INLINE void tr_line_along(tr_splat_span x, int32_t first, int32_t stride, int blocks,
+                             tr_floats *along) {
     tr_ints cells = first + (tr_line_lanes() & (TR_LINE_LANES - 1)) * stride;
     for (int i = 0; i < blocks; i++, cells += TR_LINE_LANES * stride)
         along[i] = tr_line_squares_at(x, cells);
@@ -53,14 +57,16 @@ TR_INLINE void tr_line_along(tr_splat_span x, int32_t first, int32_t stride, int
 
 // tr_splat_across of the lines `line` and `line + stride`.
 TR_INLINE tr_floats tr_line_across(tr_splat_span y, int32_t line, int32_t stride, float z_square) {
-    return tr_line_squares_at(y, line + ((tr_line_lanes() >= TR_LINE_LANES) & stride)) + (z_square + 1);
+    return tr_line_squares_at(y, line + ((tr_line_lanes() >= TR_LINE_LANES) & stride)) +
+           (z_square + 1);
 }
 
 // Gather instructions are slower than any of these ways on many processors.
 TR_INLINE void tr_line_look_up(const tr_line_profile *profile, tr_ints pieces, tr_floats terms[4]) {
 #if defined(TR_AVX512)
     for (int k = 0; k < 4; k++)
-        terms[k] = _mm512_permutex2var_ps(profile->terms[k][0], (__m512i)pieces, profile->terms[k][1]);
+        terms[k] =
+            _mm512_permutex2var_ps(profile->terms[k][0], (__m512i)pieces, profile->terms[k][1]);
 #elif defined(TR_AVX2)
     int32_t at[TR_FLOAT_LANES];
     pieces &= TR_PROFILE_PIECES - 1;
@@ -68,9 +74,12 @@ TR_INLINE void tr_line_look_up(const tr_line_profile *profile, tr_ints pieces, t
     __asm__("" : "+m"(at)); // loads are quicker than taking the lanes out one by one
     __m256 rows[4];
     for (int i = 0; i < 4; i++)
-        rows[i] = _mm256_loadu2_m128(profile->pieces[at[i + 4]].terms, profile->pieces[at[i]].terms);
-    const __m256 low[2] = {_mm256_unpacklo_ps(rows[0], rows[1]), _mm256_unpacklo_ps(rows[2], rows[3])};
-    const __m256 high[2] = {_mm256_unpackhi_ps(rows[0], rows[1]), _mm256_unpackhi_ps(rows[2], rows[3])};
+        rows[i] =
+            _mm256_loadu2_m128(profile->pieces[at[i + 4]].terms, profile->pieces[at[i]].terms);
+    const __m256 low[2] = {_mm256_unpacklo_ps(rows[0], rows[1]),
+                           _mm256_unpacklo_ps(rows[2], rows[3])};
+    const __m256 high[2] = {_mm256_unpackhi_ps(rows[0], rows[1]),
+                            _mm256_unpackhi_ps(rows[2], rows[3])};
     terms[0] = _mm256_shuffle_ps(low[0], low[1], 0x44);
     terms[1] = _mm256_shuffle_ps(low[0], low[1], 0xee);
     terms[2] = _mm256_shuffle_ps(high[0], high[1], 0x44);
@@ -100,9 +109,11 @@ TR_INLINE tr_ints tr_line_weights(const tr_line_profile *profile, tr_floats plac
 // The weights of the first line or of the second.
 TR_INLINE tr_doubles tr_line_half(tr_ints weights, int half) {
 #if defined(TR_AVX512)
-    return _mm512_cvtepi32_pd(half ? _mm512_extracti64x4_epi64((__m512i)weights, 1) : _mm512_castsi512_si256((__m512i)weights));
+    return _mm512_cvtepi32_pd(half ? _mm512_extracti64x4_epi64((__m512i)weights, 1)
+                                   : _mm512_castsi512_si256((__m512i)weights));
 #elif defined(TR_AVX2)
-    return _mm256_cvtepi32_pd(half ? _mm256_extracti128_si256((__m256i)weights, 1) : _mm256_castsi256_si128((__m256i)weights));
+    return _mm256_cvtepi32_pd(half ? _mm256_extracti128_si256((__m256i)weights, 1)
+                                   : _mm256_castsi256_si128((__m256i)weights));
 #else
     tr_doubles lanes = {0};
     for (int i = 0; i < TR_LINE_LANES; i++)

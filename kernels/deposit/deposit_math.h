@@ -34,7 +34,8 @@ typedef struct {
     float terms[4];
 } tr_profile_piece;
 
-#define TR_PROFILE_CUBIC(terms, x) ((((terms)[3] * (x) + (terms)[2]) * (x) + (terms)[1]) * (x) + (terms)[0])
+#define TR_PROFILE_CUBIC(terms, x)                                                                 \
+    ((((terms)[3] * (x) + (terms)[2]) * (x) + (terms)[1]) * (x) + (terms)[0])
 
 // An axis of the grid; or the one that a map is projected along, which has one cell.
 typedef struct {

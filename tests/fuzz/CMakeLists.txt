@@ -7,6 +7,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 get_filename_component(root ../.. ABSOLUTE)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
+pkg_check_modules(VTK REQUIRED IMPORTED_TARGET expat libdeflate liblz4 liblzma)
 
 set(sanitizers -fsanitize=fuzzer,address,undefined,float-cast-overflow -fno-sanitize-recover=all)
 add_compile_options(${sanitizers} -O1 -gline-tables-only -ffp-contract=off -Wno-source-uses-openmp)
@@ -32,9 +33,12 @@ set(sources
   pipeline/config/document.c pipeline/config/document_print.c pipeline/config/override.c
   pipeline/config/parameter.c pipeline/config/parameter_text.c pipeline/config/path.c
   pipeline/config/normalize.c pipeline/config/value.c)
+file(GLOB vtk RELATIVE ${root} CONFIGURE_DEPENDS ${root}/io/vtk/dataset/*.c)
+list(APPEND sources ${vtk} host/core/cell_grid.c io/mesh/vtk_cells.c io/points/convert.c
+  io/text/xml.c io/vtk/cell_types.c)
 list(TRANSFORM sources PREPEND ${root}/)
 add_library(parsers STATIC ${sources} fuzz.c mesh.c points.c)
-target_link_libraries(parsers PUBLIC PkgConfig::YAML m)
+target_link_libraries(parsers PUBLIC PkgConfig::VTK PkgConfig::YAML m)
 
 # Each folder of seeds is a target.
 file(GLOB targets RELATIVE ${PROJECT_SOURCE_DIR}/seeds CONFIGURE_DEPENDS seeds/*)

@@ -24,3 +24,4 @@ void fuzz_points(const tr_reader *reader, const uint8_t *data, size_t size);
 
 // Parses and welds a mesh, whose corners must stay in range.
 void fuzz_mesh(tr_arena *arena, const char *path);
+void fuzz_corners(const tr_mesh *mesh);

@@ -4,6 +4,7 @@
 #include "io/field/field.h"
 #include "io/hdf5/input.h"
 #include "io/netcdf/classic.h"
+#include "io/vtk/dataset/dataset.h"
 #include "pipeline/cli/info/info.h"
 
 enum { MOST_SETTINGS = 4 };
@@ -73,6 +74,7 @@ static tr_status explore(search *from, tr_field_request request, tr_candidate ca
 static tr_status describe(search *from) {
     const tr_info *info = from->info;
     if (!tr_netcdf_is_classic(info->head) &&
+        !tr_vtk_is_dataset_file(info->path, info->head, info->head_length) &&
         !tr_hdf5_recognises(info->path, info->head, info->head_length))
         return TR_OK;
     return explore(from, (tr_field_request){{1, &info->path}, .threads = info->threads},

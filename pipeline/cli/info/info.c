@@ -10,10 +10,8 @@
 
 // In order of preference, for a file that could be read in several ways.
 static tr_describer *const describers[] = {
-    tr_describe_mesh,
-    tr_describe_evident_fields,
-    tr_describe_points,
-    tr_describe_possible_fields,
+    tr_describe_mesh,   tr_describe_evident_fields,  tr_describe_vtk_mesh,
+    tr_describe_points, tr_describe_possible_fields,
 };
 
 enum { MOST_ATTEMPTS = 16 };

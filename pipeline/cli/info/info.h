@@ -51,6 +51,7 @@ typedef tr_status tr_describer(tr_info *info);
 tr_describer tr_describe_evident_fields, tr_describe_possible_fields;
 tr_describer tr_describe_points;
 tr_describer tr_describe_mesh;
+tr_describer tr_describe_vtk_mesh; // after fields, since most such meshes carry one
 
 static inline bool tr_candidate_takes_file(const tr_candidate *candidate) {
     return candidate->key_count == 0 || strcmp(candidate->keys[0], "series") != 0;

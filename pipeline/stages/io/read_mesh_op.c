@@ -187,7 +187,8 @@ static const tr_parameter parameters[] = {
      .help = "The mesh, or several that become one; for TetGen, either file of the pair."},
     {KEY(series), TR_TAKES_FILES, .help = "A file for each frame, whose times are 0, 1, 2..."},
     {KEY(dataset), TR_TAKES_TEXTS,
-     .help = "In HDF5, the mesh's group or block if there are several; or a list of its positions "
+     .help = "In HDF5 or VTK, the mesh's group or block if there are several; or a list of its "
+             "positions "
              "and its "
              "elements, if their names are unusual."},
     {KEY(weld), TR_TAKES_ANY,
@@ -198,7 +199,7 @@ static const tr_parameter parameters[] = {
 
 const tr_op tr_read_mesh_op = {
     .name = "read_mesh",
-    .summary = "Reads a mesh from HDF5, VTKHDF, OBJ, PLY, TetGen, Medit or Gmsh.",
+    .summary = "Reads a mesh from HDF5, VTK, OBJ, PLY, TetGen, Medit or Gmsh.",
     .output = "a mesh with `position`, the file's other vertex columns, and its `lines`, "
               "`triangles` and `tets`.",
     .details =

@@ -38,9 +38,10 @@ static double profile_at(tr_sph_kernel kernel, bool is_projected, double place) 
     return sum * half_chord;
 }
 
-// The cubic through four Chebyshev-Lobatto points of a piece. Its control points in Bernstein's form
-// are kept from falling below 0, and so the cubic is too.
-static tr_profile_piece fit_piece(tr_sph_kernel kernel, bool is_projected, double start, double width) {
+// The cubic through four Chebyshev-Lobatto points of a piece. Its control points in Bernstein's
+// form are kept from falling below 0, and so the cubic is too.
+static tr_profile_piece fit_piece(tr_sph_kernel kernel, bool is_projected, double start,
+                                  double width) {
     static const double nodes[] = {0, 0.25, 0.75, 1};
     const double scale = TR_PROFILE_PEAK / profile_at(kernel, is_projected, 1);
     double at[4];
@@ -48,9 +49,10 @@ static tr_profile_piece fit_piece(tr_sph_kernel kernel, bool is_projected, doubl
         at[i] = scale * profile_at(kernel, is_projected, start + nodes[i] * width);
     const double second = fmax((-10 * at[0] + 24 * at[1] - 8 * at[2] + 3 * at[3]) / 9, 0);
     const double third = fmax((3 * at[0] - 8 * at[1] + 24 * at[2] - 10 * at[3]) / 9, 0);
-    return (tr_profile_piece){{(float)at[0], (float)(3 * (second - at[0]) / width),
-                               (float)(3 * (at[0] - 2 * second + third) / (width * width)),
-                               (float)((at[3] - at[0] + 3 * (second - third)) / (width * width * width))}};
+    return (tr_profile_piece){
+        {(float)at[0], (float)(3 * (second - at[0]) / width),
+         (float)(3 * (at[0] - 2 * second + third) / (width * width)),
+         (float)((at[3] - at[0] + 3 * (second - third)) / (width * width * width))}};
 }
 
 tr_status tr_spreader_prepare(tr_stage *stage, tr_spreader *spreader, tr_sph_kernel kernel,
@@ -58,7 +60,8 @@ tr_status tr_spreader_prepare(tr_stage *stage, tr_spreader *spreader, tr_sph_ker
     tr_profile_piece profile[TR_PROFILE_PIECES] = {0};
     for (tr_profile_place start = {1}, end; start.value < TR_PROFILE_END; start = end) {
         end.bits = start.bits + (1 << TR_PIECE_SHIFT);
-        profile[tr_profile_index(start)] = fit_piece(kernel, is_projected, start.value, end.value - start.value);
+        profile[tr_profile_index(start)] =
+            fit_piece(kernel, is_projected, start.value, end.value - start.value);
     }
     return tr_buffer_create_from(&stage->context, &stage->arena, profile, sizeof profile,
                                  &spreader->profile);
