@@ -85,9 +85,12 @@ TR_INLINE void tr_line_look_up(const tr_line_profile *profile, tr_ints pieces, t
     terms[2] = _mm256_shuffle_ps(high[0], high[1], 0x44);
     terms[3] = _mm256_shuffle_ps(high[0], high[1], 0xee);
 #else
-    for (int i = 0; i < TR_FLOAT_LANES; i++)
-        for (int k = 0; k < 4; k++)
-            terms[k][i] = profile->pieces[pieces[i] & (TR_PROFILE_PIECES - 1)].terms[k];
+    for (int k = 0; k < 4; k++) {
+        float lanes[TR_FLOAT_LANES];
+        for (int i = 0; i < TR_FLOAT_LANES; i++)
+            lanes[i] = profile->pieces[pieces[i] & (TR_PROFILE_PIECES - 1)].terms[k];
+        terms[k] = tr_floats_load(lanes);
+    }
 #endif
 }
 
@@ -101,7 +104,7 @@ TR_INLINE tr_ints tr_line_weights(const tr_line_profile *profile, tr_floats plac
     place = tr_floats_choose(place < end, place, end);
 #endif
     const tr_floats within = place - (tr_floats)((tr_ints)place & -(1 << TR_PIECE_SHIFT));
-    tr_floats terms[4] = {0};
+    tr_floats terms[4];
     tr_line_look_up(profile, (tr_ints)place >> TR_PIECE_SHIFT, terms);
     return __builtin_convertvector(TR_PROFILE_CUBIC(terms, within), tr_ints);
 }
