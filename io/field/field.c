@@ -369,7 +369,7 @@ static void close_source(open_source *open) {
 }
 
 static tr_status read_blocks(tr_field_reader *reader, int64_t frame, void *const *columns) {
-    void *own[TR_MOST_COLUMNS];
+    void *own[TR_MOST_COLUMNS] = {0};
     int64_t first_row = 0;
     for (int i = 0; i < reader->block_count; i++) {
         tr_field_reader *block = reader->blocks[i];
