@@ -4,12 +4,16 @@
 // followed by its sums. No work-item waits for another. `locate` only reads the table, and lists
 // the rows that it cannot find; `claim` and `settle` then add their cells, and are soon hardly
 // needed.
+#if TR_HAS_ATOMICS64
 #pragma OPENCL EXTENSION cl_khr_int64_base_atomics : enable
+#endif
 
 #include "kernels/cluster/device_table.h"
 
 #define NONE 0xffffffffU
 #define UNSETTLED 0x80000000U // marks a slot that holds the number of a stray
+
+#ifdef TR_HAS_FLOAT64
 
 typedef struct {
     double position[3], cell[3], u[3];
@@ -41,6 +45,83 @@ TR_MATH void find_offsets(const tr_voxel_grid *voxels, const placed_row *at, int
                                              : tr_offset_of(at->u[axis], at->cell[axis]);
 }
 
+#endif
+
+typedef struct {
+    long index[3];
+    int offsets[3];
+    int rejection; // TR_REJECTIONS for a row that has a cell
+} cell_and_offsets;
+
+TR_MATH void place_softly(const tr_soft_grid *grid, const __global uint *positions, int move,
+                          long row, cell_and_offsets *found) {
+    bool is_finite = true, is_near = true;
+#pragma unroll
+    for (int axis = 0; axis < 3; axis++) {
+        const uint x = axis < grid->dimensions ? positions[row * grid->dimensions + axis] : 0;
+        const tr_soft_double u =
+            tr_soft_divide(tr_soft_add(tr_soft_of_float_bits(x), grid->less_origin[axis]),
+                           grid->size[axis], grid->reciprocal[axis]);
+        const long below = tr_soft_fix(u, 0);
+        const bool is_past_top = grid->count[axis] > 0 && below == grid->count[axis];
+        const long halves = (tr_soft_fix(u, 31) & 0x7fffffff) + ((long)is_past_top << 31);
+        const int step = move != axis + 1 ? 0 : halves >> 30 ? 1 : -1;
+        found->index[axis] = below - is_past_top + step;
+        found->offsets[axis] = (int)((halves + 1 - step * (1L << 31)) >> 1);
+        is_finite &= tr_float_bits_are_finite(x);
+        is_near &= (u.exponent < 0 || u.significand == 0) && abs(found->index[axis]) < 1UL << 51;
+    }
+    found->rejection = !is_finite ? TR_NOT_FINITE : is_near ? TR_REJECTIONS : TR_TOO_FAR;
+}
+
+TR_MATH void place(const tr_voxel_grid *voxels, const tr_soft_grid *soft,
+                   const __global uchar *positions, const __global uchar *moves, long row,
+                   cell_and_offsets *found) {
+#ifdef TR_HAS_FLOAT64
+    if (!soft->is_used) {
+        placed_row at;
+        const bool is_usable = place_row(voxels, positions, moves, row, &at);
+        found->rejection = is_usable ? TR_REJECTIONS : tr_why_unusable(at.is_finite, at.cell[0]);
+        find_offsets(voxels, &at, found->offsets);
+#pragma unroll
+        for (int axis = 0; axis < 3; axis++)
+            found->index[axis] = (long)(is_usable ? at.cell[axis] : 0);
+        return;
+    }
+#endif
+    place_softly(soft, (const __global uint *)positions, moves ? moves[row] : 0, row, found);
+}
+
+// Two halves with a carry are not one atomic step, but their sum is right once all are done.
+TR_MATH void add_atomically(__global long *sum, long term) {
+#if TR_HAS_ATOMICS64
+    atom_add(sum, term);
+#else
+    __global uint *halves = (__global uint *)sum;
+    const uint high = (uint)(term >> 32) + (atomic_add(&halves[0], (uint)term) > ~(uint)term);
+    if (high != 0)
+        atomic_add(&halves[1], high);
+#endif
+}
+
+// The bits of a summand's value as a float64.
+TR_MATH ulong load_summand(tr_summand summand, const __global uchar *column, long row) {
+#ifdef TR_HAS_FLOAT64
+    return tr_double_bits(tr_summand_load(summand, column, row));
+#else
+    const long at = row * summand.width + summand.component;
+    if (summand.type == TR_FLOAT64)
+        return ((const __global ulong *)column)[at];
+    if (summand.type != TR_FLOAT32)
+        return tr_soft_bits(
+            tr_soft_of_integer(tr_type_load_integer((tr_type)summand.type, column, at)));
+    const uint bits = ((const __global uint *)column)[at];
+    return tr_float_bits_are_finite(bits)
+               ? tr_soft_bits(tr_soft_of_float_bits(bits))
+               : (ulong)(bits >> 31) << 63 | 0x7ffUL << 52 | (bits & 0x7fffff);
+#endif
+}
+
 TR_MATH __global tr_cell *cell_at(const __global uchar *cells, long cell_bytes, uint number) {
     return (__global tr_cell *)(cells + number * cell_bytes);
 }
@@ -57,35 +138,33 @@ TR_MATH uint slot_after(uint slot, int bits) {
     return (slot + 1) & ((1U << bits) - 1);
 }
 
-TR_KERNEL void locate(tr_voxel_grid voxels, const __global uchar *positions,
+TR_KERNEL void locate(tr_voxel_grid voxels, tr_soft_grid soft, const __global uchar *positions,
                       const __global uchar *moves, const __global uchar *is_added, long rows,
                       const __global uint *slots, int bits, const __global uchar *cells,
                       long cell_bytes, __global tr_located *located, __global tr_stray *strays,
                       __global tr_table_counts *counts) {
     const long row = get_global_id(0);
-    placed_row at;
+    cell_and_offsets at;
     if (row >= rows)
         return;
     if (is_added && is_added[row]) {
         located[row] = (tr_located){.cell = NONE};
         return;
     }
-    if (!place_row(&voxels, positions, moves, row, &at)) {
-        atomic_inc(&counts->rejected[tr_why_unusable(at.is_finite, at.cell[0])]);
+    place(&voxels, &soft, positions, moves, row, &at);
+    if (at.rejection != TR_REJECTIONS) {
+        atomic_inc(&counts->rejected[at.rejection]);
         located[row] = (tr_located){.cell = NONE};
         return;
     }
-    const long x = (long)at.cell[0], y = (long)at.cell[1], z = (long)at.cell[2];
+    const long x = at.index[0], y = at.index[1], z = at.index[2];
     uint slot = home_slot(x, y, z, bits), cell;
     while ((cell = slots[slot]) != NONE &&
            tr_cell_compare(cell_at(cells, cell_bytes, cell)->index, x, y, z) != 0)
         slot = slot_after(slot, bits);
     if (cell == NONE)
         strays[atomic_inc(&counts->strays)] = (tr_stray){{x, y, z}, (uint)row};
-
-    int offsets[3];
-    find_offsets(&voxels, &at, offsets);
-    located[row] = (tr_located){{offsets[0], offsets[1], offsets[2]}, cell};
+    located[row] = (tr_located){{at.offsets[0], at.offsets[1], at.offsets[2]}, cell};
 }
 
 // Into empty slots.
@@ -136,83 +215,70 @@ TR_KERNEL void settle(const __global tr_stray *strays, uint count, __global uint
         slots[strays[me].slot] = strays[me].cell;
 }
 
-// A work-item's rows. Cell n has its tally at `tallies` + n * `stride`.
-TR_MATH void add_located(const tr_located rows[TR_ROWS_PER_ITEM], __global uchar *tallies,
-                         long stride) {
-    long4 run = 0;
-#pragma unroll
-    for (int i = 0; i < TR_ROWS_PER_ITEM; i++) {
-        run += (long4)(rows[i].offsets[0], rows[i].offsets[1], rows[i].offsets[2], 1);
-        if (i + 1 < TR_ROWS_PER_ITEM && rows[i + 1].cell == rows[i].cell)
-            continue;
-        if (rows[i].cell != NONE) {
-            __global tr_tally *tally = (__global tr_tally *)(tallies + rows[i].cell * stride);
-            atom_add(&tally->offsets[0], run.x);
-            atom_add(&tally->offsets[1], run.y);
-            atom_add(&tally->offsets[2], run.z);
-            atom_add(&tally->count, run.w);
-        }
-        run = 0;
+// The rows of one cell that a work-item has met in a row.
+typedef struct {
+    long4 sums;
+    uint cell;
+} run_of_rows;
+
+// Cell n has its tally at `tallies` + n * `stride`. A row in no cell ends the run, and so does one
+// in another.
+TR_MATH void extend_run(run_of_rows *run, tr_located row, __global uchar *tallies, long stride) {
+    if (row.cell != run->cell && run->cell != NONE) {
+        __global tr_tally *tally = (__global tr_tally *)(tallies + run->cell * stride);
+        add_atomically(&tally->offsets[0], run->sums.x);
+        add_atomically(&tally->offsets[1], run->sums.y);
+        add_atomically(&tally->offsets[2], run->sums.z);
+        add_atomically(&tally->count, run->sums.w);
     }
+    run->sums = (row.cell == run->cell ? run->sums : (long4)0) +
+                (long4)(row.offsets[0], row.offsets[1], row.offsets[2], 1);
+    run->cell = row.cell;
 }
 
 TR_KERNEL void add_rows(const __global tr_located *located, long rows, __global uchar *cells,
                         long cell_bytes) {
     const long first = get_group_id(0) * TR_GROUP * TR_ROWS_PER_ITEM + get_local_id(0);
-    tr_located own[TR_ROWS_PER_ITEM];
-#pragma unroll
-    for (int i = 0; i < TR_ROWS_PER_ITEM; i++) {
-        own[i] = (tr_located){.cell = NONE};
-        if (first + i * TR_GROUP < rows)
-            own[i] = located[first + i * TR_GROUP];
+    run_of_rows run = {(long4)0, NONE};
+    for (int i = 0; i <= TR_ROWS_PER_ITEM; i++) {
+        tr_located own = {.cell = NONE};
+        if (i < TR_ROWS_PER_ITEM && first + i * TR_GROUP < rows)
+            own = located[first + i * TR_GROUP];
+        extend_run(&run, own, (__global uchar *)&((__global tr_cell *)cells)->tally, cell_bytes);
     }
-    add_located(own, (__global uchar *)&((__global tr_cell *)cells)->tally, cell_bytes);
 }
 
-// As place_row and find_offsets, with a third of the float64 work, which many GPUs are slow at. The
-// cell is a place in the window, or NONE. The top faces of a grid are outside the window.
-TR_MATH tr_located locate_in_window(const tr_voxel_grid *voxels, const tr_device_window *window,
-                                    const __global uchar *positions, int move, long row) {
-    double position[3];
-    tr_located found = {.cell = 0};
-    bool is_inside = true;
-    tr_position_load(positions, voxels->is_single, voxels->dimensions, row, position);
+TR_MATH tr_located locate_in_window(const tr_device_window *window, const cell_and_offsets *at) {
+    bool is_inside = at->rejection == TR_REJECTIONS;
+    uint place = 0;
 #pragma unroll
     for (int axis = 2; axis >= 0; axis--) {
-        const double halves =
-            (position[axis] - voxels->origin[axis]) / voxels->size[axis] * (2 * TR_OFFSET_UNIT);
-        const bool is_near = fabs(halves) < 0x1p62;
-        const long whole = (long)(is_near ? halves : 0), fixed = whole - ((double)whole > halves);
-        const int part = (int)(fixed & 0x7fffffff), step = move != axis + 1 ? 0
-                                                           : part >> 30     ? 1
-                                                                            : -1;
-        const ulong cell = (fixed >> 31) + step - window->low[axis];
-        is_inside &= is_near & (cell < window->count[axis]);
-        found.cell = found.cell * (uint)window->count[axis] + (uint)cell;
-        found.offsets[axis] = (int)(((uint)part + 1) >> 1) - step * (int)TR_OFFSET_UNIT;
+        const ulong cell = at->index[axis] - window->low[axis];
+        is_inside &= cell < window->count[axis];
+        place = place * (uint)window->count[axis] + (uint)cell;
     }
-    found.cell = is_inside ? found.cell : NONE;
-    return found;
+    return (tr_located){{at->offsets[0], at->offsets[1], at->offsets[2]}, is_inside ? place : NONE};
 }
 
-TR_KERNEL void add_in_window(tr_voxel_grid voxels, tr_device_window window,
+TR_KERNEL void add_in_window(tr_voxel_grid voxels, tr_soft_grid soft, tr_device_window window,
                              const __global uchar *positions, const __global uchar *moves,
                              long rows, __global tr_tally *tallies, __global uchar *is_added,
                              __global uint *left_over) {
     const long first = get_group_id(0) * TR_GROUP * TR_ROWS_PER_ITEM + get_local_id(0);
-    tr_located found[TR_ROWS_PER_ITEM];
+    run_of_rows run = {(long4)0, NONE};
     uint outside = 0;
-#pragma unroll
-    for (int i = 0; i < TR_ROWS_PER_ITEM; i++) {
+    for (int i = 0; i <= TR_ROWS_PER_ITEM; i++) {
         const long row = first + i * TR_GROUP;
-        found[i] = (tr_located){.cell = NONE};
-        if (row >= rows)
-            continue;
-        found[i] = locate_in_window(&voxels, &window, positions, moves ? moves[row] : 0, row);
-        is_added[row] = found[i].cell != NONE;
-        outside += found[i].cell == NONE;
+        tr_located own = {.cell = NONE};
+        if (i < TR_ROWS_PER_ITEM && row < rows) {
+            cell_and_offsets at;
+            place(&voxels, &soft, positions, moves, row, &at);
+            own = locate_in_window(&window, &at);
+            is_added[row] = own.cell != NONE;
+            outside += own.cell == NONE;
+        }
+        extend_run(&run, own, (__global uchar *)tallies, sizeof(tr_tally));
     }
-    add_located(found, (__global uchar *)tallies, sizeof(tr_tally));
     if (outside > 0)
         atomic_add(left_over, outside);
 }
@@ -224,11 +290,11 @@ TR_KERNEL void find_tops(const __global tr_located *located, long rows,
     const long row = get_global_id(0);
     if (row >= rows || located[row].cell == NONE)
         return;
-    const double value = tr_summand_load(summand, column, row);
+    const ulong value = load_summand(summand, column, row);
     __global tr_sum *sum = sum_at(cells, cell_bytes, located[row].cell, number);
-    if (tr_bin_of(value) > sum->top)
-        atomic_max(&sum->wanted_top, tr_bin_of(value));
-    if (tr_is_bad_weight(summand, value))
+    if (tr_bin_of_bits(value) > sum->top)
+        atomic_max(&sum->wanted_top, tr_bin_of_bits(value));
+    if (summand.is_weight && value >> 52 >= 0x7ff && value != 1UL << 63) // negative, or not finite
         atomic_inc(&counts->rejected[TR_BAD_WEIGHT]);
 }
 
@@ -247,14 +313,16 @@ TR_KERNEL void add_values(const __global tr_located *located, long rows,
     const long row = get_global_id(0);
     if (row >= rows || located[row].cell == NONE)
         return;
-    const double value = tr_summand_load(summand, column, row);
+    const ulong value = load_summand(summand, column, row);
     __global tr_sum *sum = sum_at(cells, cell_bytes, located[row].cell, number);
     for (int k = 0; k < TR_BINS; k++) {
-        const long digit = tr_digit_of(value, sum->top, k);
+        const long digit = tr_digit_of_bits(value, sum->top, k);
         if (digit != 0)
-            atom_add(&sum->digits[k], digit);
+            add_atomically(&sum->digits[k], digit);
     }
 }
+
+#ifdef TR_HAS_FLOAT64
 
 // The rest works on as many entries at a time as there is room for. They are in order.
 TR_MATH uint find_entry(const __global tr_cell_entry *entries, uint count, const placed_row *at) {
@@ -314,3 +382,5 @@ TR_KERNEL void flag_candidates(const __global uint *cells, const __global double
     if (row < rows)
         flags[row] = cells[row] != NONE && rough(distances[row]) == least[cells[row]];
 }
+
+#endif

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "kernels/bounds/bounds_math.h"
-#include "kernels/cluster/sum_math.h"
+#include "kernels/cluster/cell_math.h"
 
 #define TR_OFFSET_UNIT 0x1p30   // an offset of one cell, in fixed point
 #define TR_FARTHEST_CELL 0x1p51 // beyond it, float64 cannot tell a cell's halves apart
@@ -46,15 +46,6 @@ TR_MATH bool tr_cell_is_usable(double x, double y, double z) {
            (fabs(z) < TR_FARTHEST_CELL);
 }
 
-// Rows that are counted apart. The first three are those whose cell is not usable.
-typedef enum {
-    TR_NOT_FINITE,
-    TR_OUT_OF_VIEW,
-    TR_TOO_FAR,
-    TR_BAD_WEIGHT,
-    TR_REJECTIONS
-} tr_rejection;
-
 TR_MATH tr_rejection tr_why_unusable(bool is_finite, double cell_x) {
     return !is_finite ? TR_NOT_FINITE : isnan(cell_x) ? TR_OUT_OF_VIEW : TR_TOO_FAR;
 }
@@ -75,23 +66,6 @@ TR_MATH int32_t tr_offset_in_box(const tr_voxel_grid *voxels, int axis, double x
 
 // Adding up
 
-// In memory, a tally is followed by a tr_sum for each summand.
-typedef struct {
-    int64_t offsets[3], count;
-} tr_tally;
-
-typedef struct {
-    int64_t index[3];
-    int16_t carries[4]; // what has been taken out of each offset, in units of 2^62
-    tr_tally tally;
-} tr_cell;
-
-// One component of a column.
-typedef struct {
-    int32_t type, width, component;
-    int32_t is_weight, is_complement;
-} tr_summand;
-
 TR_MATH double tr_summand_load(tr_summand summand, const TR_GLOBAL void *column, int64_t row) {
     const double value =
         tr_type_load((tr_type)summand.type, column, row * summand.width + summand.component);
@@ -102,16 +76,8 @@ TR_MATH bool tr_is_bad_weight(tr_summand summand, double value) {
     return summand.is_weight && !(value >= 0 && isfinite(value));
 }
 
-// The high bits are the good ones.
-TR_MATH uint64_t tr_cell_hash(int64_t x, int64_t y, int64_t z) {
-    const uint64_t mixed = (uint64_t)x * 0x9e3779b97f4a7c15UL + (uint64_t)y * 0xc2b2ae3d27d4eb4fUL +
-                           (uint64_t)z * 0x165667b19e3779f9UL;
-    return (mixed ^ mixed >> 32) * 0xd6e8feb86659fd93UL;
-}
-
-// Negative, 0 or positive as cell `a` comes before, is, or comes after (x, y, z).
-TR_MATH int64_t tr_cell_compare(const TR_GLOBAL int64_t a[3], int64_t x, int64_t y, int64_t z) {
-    return a[2] != z ? a[2] - z : a[1] != y ? a[1] - y : a[0] - x;
+TR_MATH double tr_centroid_along(double origin, double size, int64_t cell, double mean_offset) {
+    return origin + ((double)cell + mean_offset / TR_OFFSET_UNIT) * size;
 }
 
 // Later passes

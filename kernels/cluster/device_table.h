@@ -1,7 +1,26 @@
 // What the host and cluster.cl must agree on.
 #pragma once
 
+#include "kernels/cluster/cell_math.h"
+#include "kernels/common/soft_double_math.h"
+
+enum { TR_VOXEL_GRID_WORDS = 36 };
+
+#ifdef TR_HAS_FLOAT64
 #include "kernels/cluster/cluster_math.h"
+#else
+typedef struct {
+    uint64_t unused[TR_VOXEL_GRID_WORDS];
+} tr_voxel_grid;
+#endif
+
+// The grid again, for placing float32 points with no float64 operation. That gives the same bits.
+typedef struct {
+    tr_soft_double less_origin[3], size[3];
+    uint64_t reciprocal[3];
+    int64_t count[3]; // 0 where there is no last cell
+    int32_t dimensions, is_used;
+} tr_soft_grid;
 
 // Each work-item takes this many rows, a group's width apart. While they fall in one cell it adds
 // them up by itself, so a crowded cell is not fought over.

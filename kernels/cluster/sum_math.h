@@ -21,29 +21,35 @@ typedef struct {
     int64_t digits[TR_BINS];
 } tr_sum;
 
-// A finite value is its significand times 2^(scale - 1075).
-TR_MATH int32_t tr_scale_of(double value) {
-    const int32_t biased = (int32_t)(tr_double_bits(value) >> 52 & 0x7ff);
+// These take the bits of a float64, so that a device without that type can use them. A finite value
+// is its significand times 2^(scale - 1075).
+TR_MATH int32_t tr_scale_of_bits(uint64_t bits) {
+    const int32_t biased = (int32_t)(bits >> 52 & 0x7ff);
     return biased > 0 ? biased : 1;
 }
 
-TR_MATH int32_t tr_bin_of(double value) {
-    return isfinite(value) ? (tr_scale_of(value) + 52) / TR_BIN_BITS : TR_BIN_OF_INFINITY;
+TR_MATH int32_t tr_bin_of_bits(uint64_t bits) {
+    const int32_t scale = tr_scale_of_bits(bits);
+    return scale < 0x7ff ? (scale + 52) / TR_BIN_BITS : TR_BIN_OF_INFINITY;
 }
 
-// What `value` adds to digit `k` of a sum whose top is at least its own bin.
-TR_MATH int64_t tr_digit_of(double value, int32_t top, int k) {
-    if (!isfinite(value))
-        return k == (isnan(value) ? 0 : value > 0 ? 1 : 2);
-    const uint64_t bits = tr_double_bits(value), fraction = bits & 0xfffffffffffffUL;
+// What a value adds to digit `k` of a sum whose top is at least its own bin.
+TR_MATH int64_t tr_digit_of_bits(uint64_t bits, int32_t top, int k) {
+    const uint64_t fraction = bits & 0xfffffffffffffUL;
+    if (tr_scale_of_bits(bits) == 0x7ff)
+        return k == (fraction ? 0 : bits >> 63 ? 2 : 1);
     const uint64_t significand = (bits >> 52 & 0x7ff) ? fraction | 1UL << 52 : fraction;
-    const int32_t shift = (top - k) * TR_BIN_BITS - tr_scale_of(value);
+    const int32_t shift = (top - k) * TR_BIN_BITS - tr_scale_of_bits(bits);
     const uint64_t aligned = shift > 63 || shift < -63 ? 0
                              : shift >= 0              ? significand >> shift
                                                        : significand << -shift;
     const int64_t digit = (int64_t)(aligned & ((1UL << TR_BIN_BITS) - 1));
     return bits >> 63 ? -digit : digit;
 }
+
+#define tr_scale_of(value) tr_scale_of_bits(tr_double_bits(value))
+#define tr_bin_of(value) tr_bin_of_bits(tr_double_bits(value))
+#define tr_digit_of(value, top, k) tr_digit_of_bits(tr_double_bits(value), top, k)
 
 TR_MATH void tr_sum_raise(TR_GLOBAL tr_sum *sum, int32_t top) {
     const int32_t rise = top - sum->top;

@@ -30,7 +30,7 @@ static tr_status extend_on_opencl(tr_context *context, const tr_batch *batch, tr
 tr_status tr_bounds_extend(tr_context *context, const tr_batch *batch, tr_bounds *bounds) {
     const tr_column *position = &batch->layout->columns[TR_POSITION];
     const void *positions;
-    if (tr_on_opencl(context)) {
+    if (tr_on_opencl(context) && (context->device->features & TR_FEATURE_FLOAT64)) {
         TR_TRY(extend_on_opencl(context, batch, bounds));
     } else {
         TR_TRY(tr_buffer_map(context, batch->columns[TR_POSITION], TR_READ, &positions));

@@ -5,7 +5,7 @@
 #include "kernels/bounds/bounds_math.h"
 
 // Grows `bounds`, which starts as tr_bounds_empty(), to hold a batch of at most three dimensions.
-// It runs on the context's device, which needs float64.
+// It runs on the context's device if that has float64, and else on the host.
 tr_status tr_bounds_extend(tr_context *context, const tr_batch *batch, tr_bounds *bounds);
 
 // Makes `bounds` those of the whole team.

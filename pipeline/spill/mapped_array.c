@@ -40,8 +40,11 @@ tr_status tr_mapped_arrays_add(tr_mapped_arrays *arrays, int64_t bytes, void *ad
     *mapping = (tr_mapping){
         mmap(NULL, (size_t)bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file->descriptor, 0),
         (size_t)bytes, arrays->newest};
+    if (mapping->address == MAP_FAILED && errno == ENOMEM)
+        return TR_FAIL(stage->error, TR_NO_MEMORY, "out of memory: the system refused to map %s",
+                       TR_SIZE_TEXT(bytes));
     if (mapping->address == MAP_FAILED)
-        return TR_FAIL(stage->error, errno == ENOMEM ? TR_NO_MEMORY : TR_FAILED,
+        return TR_FAIL(stage->error, TR_FAILED,
                        "cannot map a scratch file of %s into memory: %s; name another folder with "
                        "--scratch, or raise --memory",
                        TR_SIZE_TEXT(bytes), strerror(errno));

@@ -2,14 +2,10 @@
 #include "pipeline/json.h"
 #include "pipeline/library/handle.h"
 #include "pipeline/trials/trial.h"
+#include "tests/devices/disguise.h"
 #include "tests/harness/harness.h"
 
 #define NO_DRIVERS "mkdir -p none; OCL_ICD_VENDORS=$PWD/none "
-
-// The program lies at the top of its build folder. A sanitizer would insist on being loaded first.
-#define DISGUISED                                                                                  \
-    "ASAN_OPTIONS=$ASAN_OPTIONS:verify_asan_link_order=0 TAILRACE_CACHE=cache "                    \
-    "LD_PRELOAD=$(dirname $(command -v tailrace))/tests/devices/libdisguise.so "
 
 // `select` then gathers its first row again and again.
 #define MISCOMPILED "TEST_GPU_MISCOMPILE='rows[row]=>rows[0]' " DISGUISED

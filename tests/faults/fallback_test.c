@@ -58,7 +58,7 @@ TEST(a_program_that_does_not_compile_moves_to_the_cpu_or_is_an_error) {
 
 TEST(a_device_that_lacks_float64_leaves_the_stage_to_the_cpu_or_is_an_error) {
     const char *stages = " p: {op: make_points, shape: galaxy, count: 3000, device: cpu}\n"
-                         " it: {op: cluster, points: p, cell_size: 4}";
+                         " it: {op: cluster, points: p, cell_size: 4, adapt: true}";
     const disguise shown = {.lacks_float64 = true};
     require_fallback(try_on_opencl(stages, shown, (injection){.file_limit = 0}), "lacks float64",
                      "cpu");

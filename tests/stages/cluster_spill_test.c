@@ -4,6 +4,7 @@
 #include <dirent.h>
 #include <stdio.h>
 
+#include "tests/devices/disguise.h"
 #include "tests/harness/harness.h"
 
 enum { ROWS = 60000 };
@@ -72,4 +73,30 @@ TEST(a_full_or_missing_scratch_folder_is_a_clear_error) {
         shell("ulimit -f 200; tailrace run p.yaml --device cpu --memory 1M --scratch ."), 1,
         "the scratch folder . is full");
     REQUIRE(!file_exists("out.h5"));
+}
+
+TEST(a_device_without_float64_or_wide_atomics_gives_the_same_bits) {
+    static const char *const names[] = {"c/position", "c/count", "c/cell", "c/value"};
+    save_cloud(false);
+    for (int has_columns = 0; has_columns < 2; has_columns++) {
+        REQUIRE_SUCCESS(
+            thin("", has_columns ? "all" : "none", ", origin: [-0.3, 7e3, 0.1]", "cpu.h5"));
+        const outcome result = REQUIRE_SUCCESS(shell(
+            "TEST_GPU='no-fp64 no-atomics64' " DISGUISED
+            "tailrace run p.yaml --json --device opencl --no-fallback --set out.file=gpu.h5"));
+        REQUIRE(figure(result, "c", "launches") > 0);
+        for (int k = 0; k < TR_COUNT(names) - !has_columns; k++)
+            REQUIRE_THAT(same_bits(load("cpu.h5", names[k]), load("gpu.h5", names[k])),
+                         "%s differs", names[k]);
+    }
+}
+
+TEST(cells_stay_on_the_device_for_the_next_stage) {
+    const outcome result =
+        RUN("--device opencl", "p: {op: make_points, shape: terrain, count: 200000}\n"
+                               "c: {op: cluster, points: p, cell_size: 3}\nd: {op: select, points: "
+                               "c, where: {count: [2, null]}}");
+    REQUIRE(figure(result, "c", "rows_out") > 50000);
+    REQUIRE(figure(result, "c", "bytes_from_device") < 30000 &&
+            figure(result, "d", "bytes_to_device") == 0);
 }

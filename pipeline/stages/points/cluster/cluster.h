@@ -70,6 +70,8 @@ typedef struct {
     tr_buffer *slots, *cells, *counts, *located, *strays, *moves;
     tr_lookup_tile limits, means;
     tr_buffer *least;
+    tr_buffer *listed; // see device_list.h
+    int64_t listed_count;
 } tr_cluster_on_opencl;
 
 // See spill.h.
@@ -118,6 +120,15 @@ typedef struct {
     tr_cluster_on_cpu cpu;
     tr_cluster_on_opencl opencl;
 } tr_cluster;
+
+static inline tr_device_window tr_device_window_of(tr_window window) {
+    tr_device_window converted;
+    for (int axis = 0; axis < 3; axis++) {
+        converted.low[axis] = (int64_t)window.low[axis];
+        converted.count[axis] = (int64_t)window.count[axis];
+    }
+    return converted;
+}
 
 // A cell takes its own bytes, and up to four slots.
 static inline int64_t tr_cluster_most_in_table(const tr_stage *stage) {

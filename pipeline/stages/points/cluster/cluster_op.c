@@ -6,6 +6,16 @@
 #include "pipeline/stages/points/cluster/result.h"
 #include "pipeline/stages/points/cluster/voxel_grid.h"
 
+static bool needs_float64(const tr_stage *stage) {
+    const tr_cluster_settings *settings = stage->settings;
+    const tr_cluster *cluster = stage->state;
+    bool needs = !tr_soft_grid_of(&cluster->voxels).is_used || settings->adapt ||
+                 settings->keep == TR_KEEP_NEAREST;
+    for (int i = 0; i < cluster->summand_count; i++)
+        needs |= cluster->summands[i].is_complement || cluster->summands[i].type == TR_UINT64;
+    return needs;
+}
+
 static tr_status plan(tr_stage *stage) {
     const tr_cluster_settings *settings = stage->settings;
     tr_cluster *cluster = stage->state;
@@ -17,7 +27,7 @@ static tr_status plan(tr_stage *stage) {
     if (settings->grid.count == 0 || settings->adapt || keeps_rows) // which measure distance
         tr_check_distances(cluster->input, stage->warnings);
     stage->needs = (tr_needs){
-        .features = TR_FEATURE_FLOAT64 | TR_FEATURE_ATOMICS64,
+        .features = needs_float64(stage) ? TR_FEATURE_FLOAT64 : 0,
         .passes = tr_voxel_grid_needs_bounds(stage) + 1 + settings->adapt + keeps_rows,
         .cpu = tr_cluster_cpu_method.footprint(cluster),
         .opencl = tr_cluster_opencl_method.footprint(cluster),

@@ -1,6 +1,7 @@
 #include "pipeline/stages/points/cluster/device_window.h"
 
 #include "pipeline/spatial/bounds.h"
+#include "pipeline/stages/points/cluster/device_list.h"
 #include "pipeline/stages/points/cluster/voxel_grid.h"
 #include "pipeline/stages/points/cluster/window.h"
 
@@ -10,10 +11,14 @@ tr_status tr_device_window_close(tr_stage *stage) {
     tr_cluster *cluster = stage->state;
     tr_cluster_on_opencl *cl = &cluster->opencl;
     const tr_tally *tallies;
+    bool is_listed;
     if (!cl->tallies)
         return TR_OK;
-    TR_TRY(tr_buffer_map(&stage->context, cl->tallies, TR_READ, &tallies));
-    TR_TRY(tr_window_merge(stage, &cl->window, tallies));
+    TR_TRY(tr_device_list_take_window(stage, &is_listed));
+    if (!is_listed) {
+        TR_TRY(tr_buffer_map(&stage->context, cl->tallies, TR_READ, &tallies));
+        TR_TRY(tr_window_merge(stage, &cl->window, tallies));
+    }
     tr_arena_drop(cluster->pass_arena, cl->tallies);
     tr_arena_drop(cluster->pass_arena, cl->is_added);
     cl->tallies = cl->is_added = NULL;
@@ -47,17 +52,14 @@ static tr_status add_rows(tr_stage *stage, tr_program *program, const tr_batch *
     tr_cluster *cluster = stage->state;
     tr_cluster_on_opencl *cl = &cluster->opencl;
     tr_context *context = &stage->context;
-    tr_device_window window;
-    for (int axis = 0; axis < 3; axis++) {
-        window.low[axis] = (int64_t)cl->window.low[axis];
-        window.count[axis] = (int64_t)cl->window.count[axis];
-    }
+    const tr_device_window window = tr_device_window_of(cl->window);
     TR_TRY(tr_buffer_reserve(context, cluster->pass_arena, batch->rows, &cl->is_added));
     TR_TRY(tr_buffer_fill(context, cl->counts, 0, tr_buffer_bytes(cl->counts), 0));
     TR_TRY(TR_LAUNCH(context, program, "add_in_window", tr_divide_up(batch->rows, TR_ROWS_PER_ITEM),
-                     TR_VALUE(cluster->voxels), TR_VALUE(window),
-                     TR_IN(batch->columns[TR_POSITION]), TR_IN(cl->moves), TR_VALUE(batch->rows),
-                     TR_INOUT(cl->tallies), TR_OUT(cl->is_added), TR_INOUT(cl->counts)));
+                     TR_VALUE(cluster->voxels), TR_VALUE(tr_soft_grid_of(&cluster->voxels)),
+                     TR_VALUE(window), TR_IN(batch->columns[TR_POSITION]), TR_IN(cl->moves),
+                     TR_VALUE(batch->rows), TR_INOUT(cl->tallies), TR_OUT(cl->is_added),
+                     TR_INOUT(cl->counts)));
     return tr_buffer_read(context, cl->counts, 0, sizeof *left_over, left_over);
 }
 

@@ -133,4 +133,4 @@ static tr_status choose(tr_stage *stage, const tr_batch *batch) {
     return tr_nearest_consider(stage, (tr_candidates){&rows, cells, 0, distances});
 }
 
-const tr_cluster_method tr_cluster_cpu_method = {footprint, tally, tr_window_close, choose};
+const tr_cluster_method tr_cluster_cpu_method = {footprint, tally, tr_window_close, choose, NULL};

@@ -1,15 +1,17 @@
 // Batches on an OpenCL device. Its table and its entries stay within the stage's allowance: a full
 // table is emptied into the host's, and entries that do not fit are taken a tile at a time.
 #include "host/device/primitives.h"
+#include "pipeline/stages/points/cluster/device_list.h"
 #include "pipeline/stages/points/cluster/device_window.h"
 #include "pipeline/stages/points/cluster/method.h"
 #include "pipeline/stages/points/cluster/nearest.h"
+#include "pipeline/stages/points/cluster/result.h"
 #include "pipeline/stages/points/cluster/spill.h"
+#include "pipeline/stages/points/cluster/voxel_grid.h"
 
 extern const tr_source tr_cluster_source;
 
 #define MOST_CAPACITY ((int64_t)1 << 29)
-#define DOWNLOAD_BYTES (8 * TR_MIB)
 
 enum { SLOT_BYTES = 4 * sizeof(uint32_t) }; // for each cell, at the emptiest
 
@@ -27,7 +29,8 @@ static tr_footprint footprint(const tr_cluster *cluster) {
 }
 
 static tr_status get_program(tr_stage *stage, tr_program **program) {
-    return tr_program_get(&stage->context, &tr_cluster_source, program, TR_NO_OPTIONS);
+    return tr_program_get(&stage->context, &tr_cluster_source, program, "-DTR_HAS_ATOMICS64=%d",
+                          (stage->context.device->features & TR_FEATURE_ATOMICS64) != 0);
 }
 
 // Makes the tile hold the entries from `first` on, and sets `*is_new` unless it did already.
@@ -67,19 +70,12 @@ static tr_status choose_moves(tr_stage *stage, tr_program *program, const tr_bat
 }
 
 static tr_status empty_table(tr_stage *stage) {
-    TR_SCOPED tr_arena scratch = {0};
     tr_cluster *cluster = stage->state;
     tr_cluster_on_opencl *cl = &cluster->opencl;
-    const int64_t bytes = cluster->table.cell_bytes;
-    const int64_t step = TR_MIN(cl->cell_count, DOWNLOAD_BYTES / bytes + 1);
-    char *cells;
-    TR_TRY(TR_ALLOCATE(&scratch, cells, step * bytes, stage->error));
-    for (int64_t first = 0; first < cl->cell_count; first += step) {
-        const int64_t count = TR_MIN(step, cl->cell_count - first);
-        TR_TRY(tr_buffer_read(&stage->context, cl->cells, first * bytes, count * bytes, cells));
-        TR_TRY(tr_cells_add(stage, cells, count));
-        TR_TRY(tr_stage_poll(stage));
-    }
+    bool is_listed;
+    TR_TRY(tr_device_list_take_table(stage, &is_listed));
+    if (!is_listed)
+        TR_TRY(tr_device_cells_download(stage, cl->cells, cl->cell_count));
     tr_arena_drop(cluster->pass_arena, cl->slots);
     tr_arena_drop(cluster->pass_arena, cl->cells);
     cl->slots = cl->cells = NULL;
@@ -87,11 +83,23 @@ static tr_status empty_table(tr_stage *stage) {
     return TR_OK;
 }
 
-static tr_status flush(tr_stage *stage) {
-    tr_cluster *cluster = stage->state;
-    cluster->opencl.next_look = 0;
+static tr_status close_window_and_table(tr_stage *stage) {
+    ((tr_cluster *)stage->state)->opencl.next_look = 0;
     TR_TRY(tr_device_window_close(stage));
     return empty_table(stage);
+}
+
+static tr_status flush(tr_stage *stage) {
+    TR_TRY(close_window_and_table(stage));
+    return tr_device_list_download(stage);
+}
+
+static tr_status emit(tr_stage *stage, int64_t *count) {
+    const tr_cluster *cluster = stage->state;
+    TR_TRY(close_window_and_table(stage));
+    const bool has_all = cluster->opencl.listed_count > 0 && tr_cluster_has_plain_result(stage) &&
+                         tr_cells_most(cluster) == 0;
+    return has_all ? tr_device_list_emit(stage, count) : TR_OK;
 }
 
 static int slot_bits_for(int64_t cells) {
@@ -139,6 +147,7 @@ static tr_status locate(tr_stage *stage, tr_program *program, const tr_batch *ba
     *counts = (tr_table_counts){.cells = (uint32_t)cl->cell_count};
     TR_TRY(tr_buffer_write(context, cl->counts, 0, sizeof *counts, counts));
     TR_TRY(TR_LAUNCH(context, program, "locate", batch->rows, TR_VALUE(cluster->voxels),
+                     TR_VALUE(tr_soft_grid_of(&cluster->voxels)),
                      TR_IN(batch->columns[TR_POSITION]), TR_IN(cl->moves), TR_IN(cl->is_added),
                      TR_VALUE(batch->rows), TR_IN(cl->slots), TR_VALUE(cl->slot_bits),
                      TR_IN(cl->cells), TR_VALUE(cluster->table.cell_bytes), TR_OUT(cl->located),
@@ -268,4 +277,4 @@ static tr_status choose(tr_stage *stage, const tr_batch *batch) {
     return TR_OK;
 }
 
-const tr_cluster_method tr_cluster_opencl_method = {footprint, tally, flush, choose};
+const tr_cluster_method tr_cluster_opencl_method = {footprint, tally, flush, choose, emit};

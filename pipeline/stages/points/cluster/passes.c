@@ -196,10 +196,17 @@ static tr_status finish_tallying(tr_stage *stage) {
     tr_cluster *cluster = stage->state;
     const bool is_first = cluster->phase == TR_TALLYING, moves = is_first && settings->adapt;
     bool starts_again, fit = true;
+    int64_t emitted = -1;
     found_cells found;
     TR_TRY(refine(stage, &starts_again));
     if (starts_again)
         return enter(stage, TR_TALLYING);
+    if (method_of(stage)->emit)
+        TR_TRY(method_of(stage)->emit(stage, &emitted));
+    if (emitted >= 0) {
+        TR_TRY(is_first ? count_dropped(stage, emitted) : TR_OK);
+        return enter(stage, TR_CLUSTERED);
+    }
     TR_TRY(find_cells(stage, &found));
     if (is_first)
         TR_TRY(count_dropped(stage, found.most));

@@ -107,12 +107,12 @@ tr_status tr_cluster_plan_result(tr_stage *stage) {
 
 static double centroid_of(const tr_cluster *cluster, const tr_cell *cell, int axis) {
     const tr_voxel_grid *voxels = &cluster->voxels;
-    const double fraction = tr_cell_mean_offset(cell, axis) / TR_OFFSET_UNIT;
+    const double offset = tr_cell_mean_offset(cell, axis);
     if (!isnan(cluster->constant[axis]))
         return cluster->constant[axis];
     if (voxels->is_projected)
-        return voxels->box_low[axis] + fraction * voxels->box_size[axis];
-    return voxels->origin[axis] + ((double)cell->index[axis] + fraction) * voxels->size[axis];
+        return voxels->box_low[axis] + offset / TR_OFFSET_UNIT * voxels->box_size[axis];
+    return tr_centroid_along(voxels->origin[axis], voxels->size[axis], cell->index[axis], offset);
 }
 
 // A mean of whole numbers lies among them, so it fits their type.
@@ -204,11 +204,11 @@ static int64_t fill_plain(const tr_stage *stage, void *const columns[TR_MOST_COL
                                              : fill_any(stage, columns, row, cells, first, end);
 }
 
-static bool is_plain(const tr_stage *stage) {
+bool tr_cluster_has_plain_result(const tr_stage *stage) {
     const tr_cluster_settings *settings = stage->settings;
     const tr_cluster *cluster = stage->state;
     bool is = settings->keep != TR_KEEP_NEAREST && cluster->summand_count == 0 &&
-              cluster->voxels.dimensions == 3 && !cluster->voxels.is_projected;
+              !cluster->voxels.is_projected;
     for (int axis = 0; axis < 3; axis++)
         is &= cluster->cell_shift[axis] == 0 && isnan(cluster->constant[axis]);
     return is;
@@ -217,7 +217,8 @@ static bool is_plain(const tr_stage *stage) {
 tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
                           const tr_cell_list *cells, int64_t first, int64_t count) {
     tr_cluster *cluster = stage->state;
-    __typeof__(fill_any) *const fill = is_plain(stage) ? fill_plain : fill_any;
+    __typeof__(fill_any) *const fill =
+        tr_cluster_has_plain_result(stage) && cluster->axes == 3 ? fill_plain : fill_any;
     void *columns[TR_MOST_COLUMNS];
     int64_t fullest = cluster->fullest;
     for (int i = 0; i <= TR_CLUSTER_CELL || i < stage->output.column_count; i++)

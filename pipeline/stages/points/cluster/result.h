@@ -12,6 +12,9 @@ static inline int tr_cluster_first_carried(const tr_cluster_settings *settings) 
 
 tr_status tr_cluster_plan_result(tr_stage *stage);
 
+// Whether a row follows from its cell's index and tally and the grid alone.
+bool tr_cluster_has_plain_result(const tr_stage *stage);
+
 // Fills `count` rows of a batch from `first_row` on, from the cells from `first` on. With `keep:
 // nearest`, leaves the columns that come from the input.
 tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,

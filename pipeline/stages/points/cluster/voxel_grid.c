@@ -212,3 +212,24 @@ tr_window tr_window_around(const tr_voxel_grid *voxels, tr_bounds cells, double 
     }
     return tr_window_between(cells.low, cells.high, most);
 }
+
+_Static_assert(sizeof(tr_voxel_grid) == TR_VOXEL_GRID_WORDS * sizeof(uint64_t),
+               "as a device without float64 sees it");
+
+static bool is_moderate(double value) {
+    return fabs(value) > 0x1p-300 && fabs(value) < 0x1p300;
+}
+
+tr_soft_grid tr_soft_grid_of(const tr_voxel_grid *voxels) {
+    tr_soft_grid soft = {.dimensions = voxels->dimensions,
+                         .is_used = voxels->is_single && !voxels->is_projected};
+    for (int axis = 0; axis < 3; axis++) {
+        const double origin = voxels->origin[axis], size = voxels->size[axis];
+        soft.is_used &= (origin == 0 || is_moderate(origin)) && is_moderate(size);
+        soft.less_origin[axis] = tr_soft_of_double(-origin);
+        soft.size[axis] = tr_soft_of_double(size);
+        soft.reciprocal[axis] = tr_soft_reciprocal(soft.size[axis]);
+        soft.count[axis] = isnan(voxels->count[axis]) ? 0 : (int64_t)voxels->count[axis];
+    }
+    return soft;
+}

@@ -35,3 +35,6 @@ tr_window tr_window_between(const double low[3], const double high[3], int64_t m
 // The same for a box of cells and a margin, which is a share of each side.
 tr_window tr_window_around(const tr_voxel_grid *voxels, tr_bounds cells, double margin,
                            int64_t most);
+
+// `is_used` only for float32 points, with no projection and no extreme origin or size.
+tr_soft_grid tr_soft_grid_of(const tr_voxel_grid *voxels);
