@@ -355,9 +355,10 @@ tr_status tr_field_make_grid(tr_field_plan *plan) {
     tr_layout *layout = &plan->schema->layout;
     tr_grid *grid = &layout->grid;
     const tr_variable *first = plan->schema->sources[0].first;
+    const int dimensions = grid->dimensions;
     double *nodes[3] = {0};
     TR_TRY(check_counts(plan));
-    for (int i = 0; i < grid->dimensions; i++) {
+    for (int i = 0; i < dimensions; i++) {
         if (axis_of(plan, i)->length > MOST_NODES_ON_AXIS)
             return TR_FAIL(plan->error, TR_FAILED,
                            "'%s' in %s claims to be %s, and the limit is %d nodes on an axis; the "
@@ -370,7 +371,7 @@ tr_status tr_field_make_grid(tr_field_plan *plan) {
     }
     find_if_geographic(plan);
     grid->nodes[2] = 1;
-    for (int i = 0; i < grid->dimensions; i++)
+    for (int i = 0; i < dimensions; i++)
         TR_TRY(finish_axis(plan, i, nodes[i]));
     layout->most_rows = tr_hdf5_volume(3, grid->nodes);
     layout->rows_are_exact = true;

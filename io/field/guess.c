@@ -74,7 +74,7 @@ static const tr_field_entry *find_partner(const tr_field_plan *plan, const tr_fi
     return NULL;
 }
 
-// ROMS has the speed across its levels as `omega`, and FVCOM its w as `ww`.
+// ROMS has the speed across its levels as `omega`. FVCOM calls its w `ww`, and MOM `wt`.
 static const tr_field_entry *find_model_w(const tr_field_plan *plan, const tr_field_entry *u,
                                           const tr_field_entry *w) {
     const size_t at = strlen(u->pattern) - 1;
@@ -85,7 +85,8 @@ static const tr_field_entry *find_model_w(const tr_field_plan *plan, const tr_fi
     if (levels && strcmp(levels, "s_w") == 0 &&
         tr_unit_parse(omega->variable->units).per_seconds > 0)
         return omega;
-    return w ? w : find_partner(plan, u, at, 1, "ww");
+    w = w ? w : find_partner(plan, u, at, 1, "ww");
+    return w ? w : find_partner(plan, u, at, 1, "wt");
 }
 
 static tr_field_vector find_components(const tr_field_plan *plan, const tr_field_entry *entry) {
@@ -240,7 +241,8 @@ tr_status tr_field_vector_frame(const tr_field_plan *plan, tr_vector_frame *fram
     else if (tr_catalog_numbers(first->catalog, first->path, "GRIB_uvRelativeToGrid", &is_relative,
                                 1, NULL))
         *frame = is_relative != 0 ? TR_ALONG_GRID : TR_EAST_NORTH;
-    else if (strstr(meaning, "grid_") || strstr(meaning, "_x_") || strncmp(meaning, "x_", 2) == 0)
+    else if (strstr(meaning, "grid_") || strstr(meaning, "_x_") || strncmp(meaning, "x_", 2) == 0 ||
+             tr_is_one_of(meaning, "uvel vozocrtx"))
         *frame = TR_ALONG_GRID;
     else
         *frame = strcasestr(meaning, "east") || tr_is_one_of(first->name, "urot evel")

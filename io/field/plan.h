@@ -87,6 +87,7 @@ typedef struct {
 
     bool is_ring;            // each row ends with its first value again
     bool has_true_w;         // a C-grid's third component is vertical, and its levels slope
+    bool has_w_in_layers;    // and it is stored within them, as CROCO does
     const float *directions; // for each node, those of u and of v, east and north; or NULL
 } tr_field_schema;
 

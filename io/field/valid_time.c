@@ -90,7 +90,7 @@ static tr_status find_candidates(search *in) {
         TR_TRY(tr_catalog_resolve(catalog, in->arena, in->of->path, names.values[i], &path));
         TR_TRY(consider(in, path, true));
     }
-    if (catalog->format != &tr_netcdf_catalog || in->found[VALID].values)
+    if ((!catalog->is_netcdf4 && catalog->format != &tr_netcdf_catalog) || in->found[VALID].values)
         return TR_OK;
     TR_TRY(tr_hdf5_parent(in->arena, in->of->path, &group, in->plan->error));
     TR_TRY(catalog->format->list(catalog, in->arena, group, &names));

@@ -119,6 +119,24 @@ TEST(a_true_vertical_speed_loses_what_only_follows_the_levels) {
     REQUIRE(found.columns[0][2] == 0 && found.columns[0][3 * 24 + 2] == 0);
 }
 
+TEST(croco_has_its_w_within_the_layers) {
+    write_netcdf("in.nc", 0, "global hc=0. Cs_w=-1,-0.5,0; %s h(eta_rho xi_rho): 9; %s",
+                 roms_velocity("other"),
+                 speed("w", "s_rho eta_rho xi_rho", "", (places){5, 4, 2, 0, 0}));
+    const field found = read_field((tr_field_request){FILES("in.nc"), .threads = 1});
+    REQUIRE_EQUAL(found.columns[0][3 * 12 + 2], 61);
+}
+
+TEST(bare_arrays_on_faces_are_placed_by_the_settings) {
+    write_netcdf("in.nc", 0, "u(k=2 j=2 ip=4): 1; v(k jp=3 i=3): 2; w(kp=3 j i): 3");
+    const field found =
+        read_field((tr_field_request){FILES("in.nc"), .origin_count = 1, .spacing_count = 3,
+                                      .origin = (double[]){10}, .spacing = (double[]){1, 2, 4}});
+    REQUIRE(found.cells->location == TR_ON_FACES && found.cells->level_z[2] == 18);
+    REQUIRE(found.cells->positions[2 * 11] == 13 && found.cells->positions[2 * 11 + 1] == 14);
+    REQUIRE_EQUAL(found.columns[0][3 * 24 + 2], 3);
+}
+
 TEST(wrf_has_a_face_before_each_centre_and_heights_from_its_geopotential) {
     write_netcdf("in.nc", 0,
                  "%s%s%s W(bottom_top_stag=3 south_north west_east) units=m/s: 0; "

@@ -133,12 +133,39 @@ static tr_status find_given_sites(const c_grid *grid, const int64_t *shape, tr_f
     return tr_field_sites_read(grid->at, pair[0], pair[1], shape[0], shape[1], sites);
 }
 
+// By the settings, or by the DX and DY of an idealised run of WRF.
+static tr_status find_even_corners(const c_grid *grid, tr_field_sites *corners) {
+    static const tr_variable by_user = {.path = "spacing", .name = "", .units = ""};
+    static const tr_variable by_wrf[] = {{.path = "DX", .name = "", .units = "m"},
+                                         {.path = "DY", .name = "", .units = "m"}};
+    tr_field_plan *plan = grid->at->plan;
+    const bool is_given = plan->request->spacing_count > 0;
+    tr_field_sites even = {.is_separable = true,
+                           .is_geographic = tr_field_are_degrees(plan, &by_user)};
+    for (int i = 0; i < 2; i++) {
+        double spacing = 0, *nodes;
+        if (!is_given &&
+            !tr_catalog_numbers(grid->u->first->catalog, "", by_wrf[i].path, &spacing, 1, NULL))
+            return TR_OK;
+        TR_TRY(TR_ALLOCATE(plan->scratch, nodes, grid->at->nodes[i], plan->error));
+        for (int64_t k = 0; k < grid->at->nodes[i]; k++)
+            nodes[k] = is_given ? tr_field_even_node(plan->request, i, k) : (double)k * spacing;
+        even.from[i] = is_given ? &by_user : &by_wrf[i];
+        even.n[i] = grid->at->nodes[i];
+        even.values[i] = nodes;
+    }
+    *corners = even;
+    return TR_OK;
+}
+
 // The corners as they are stored, or else from the sites of u, or from the centres.
 static tr_status place_corners(c_grid *grid) {
     tr_cell_plan *at = grid->at;
     const bool is_given = at->plan->request->coordinates.count > 0;
     const bool are_alike = memcmp(at->nodes, grid->centres, sizeof at->nodes) == 0;
     tr_field_sites corners = {0}, centres = {0};
+    if (at->plan->request->spacing_count > 0)
+        TR_TRY(find_even_corners(grid, &corners));
     if (!is_given) {
         TR_TRY(find_declared_sites(grid, "node_coordinates", at->nodes, &corners));
         TR_TRY(tr_field_sites_named(at, corner_names, at->nodes[0], at->nodes[1], &corners));
@@ -161,13 +188,15 @@ static tr_status place_corners(c_grid *grid) {
     if (centres.from[0])
         return tr_field_place_block(at, &centres, at->shift);
     TR_TRY(tr_field_sites_named(at, "x y", at->nodes[0], at->nodes[1], &corners));
+    if (!corners.from[0])
+        TR_TRY(find_even_corners(grid, &corners));
     if (corners.from[0])
         return tr_field_place_block(at, &corners, (double[]){0, 0});
-    return TR_REJECT(
-        at->plan->error, "grid",
-        "'%s' and '%s' in %s are on a staggered grid, whose coordinates were not found; name "
-        "the model's mesh file in 'grid', or those of the corners or centres in 'coordinates'",
-        grid->u->pattern, grid->v->pattern, grid->u->first->catalog->input.path);
+    return TR_REJECT(at->plan->error, "grid",
+                     "'%s' and '%s' in %s are on a staggered grid, whose coordinates were not "
+                     "found; name the model's mesh file in 'grid', or those of the corners or "
+                     "centres in 'coordinates', or give 'spacing'",
+                     grid->u->pattern, grid->v->pattern, grid->u->first->catalog->input.path);
 }
 
 // A component points to the higher index, unless the grid has been mirrored or runs backward along

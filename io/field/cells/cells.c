@@ -18,6 +18,8 @@ static tr_status plan_map(tr_cell_plan *at) {
         return tr_field_plan_unstructured(at);
     if (at->axes[0] < at->axes[1])
         swap_axes(at);
+    if (at->plan->request->spacing_count > 0)
+        return tr_field_plan_c_grid(at);
     TR_TRY(tr_field_plan_volume(at));
     if (!at->cells->positions)
         TR_TRY(tr_field_plan_c_grid(at));
@@ -35,6 +37,10 @@ static tr_status set_windows(const tr_cell_plan *at, tr_field_source *source) {
         *window = (tr_field_window){0, length, 0,
                                     length + (i == 0 ? at->is_ring : i == 2 && at->has_interfaces)};
         if (i < 2 || !at->has_interfaces || !is_w)
+            continue;
+        plan->schema->has_w_in_layers = at->cells->location == TR_ON_FACES && !at->is_w_across &&
+                                        tr_source_length(source, at->axes[2]) == length;
+        if (plan->schema->has_w_in_layers)
             continue;
         source->is_staggered[2] = true;
         window->to = at->first_w_level;
@@ -74,12 +80,13 @@ tr_status tr_field_plan_cells(tr_field_plan *plan) {
     tr_cell_plan at = {.plan = plan};
     if (plan->result_group || schema->layout.grid.plane != TR_PLANE_XY ||
         schema->sources[0].first->geometry ||
-        (plan->request->spacing_count + plan->request->origin_count > 0 && !plan->mesh.corners))
+        (plan->request->origin_count > 0 && plan->request->spacing_count == 0 &&
+         !plan->mesh.corners))
         return plan->request->stagger != TR_C_GRID
                    ? TR_OK
                    : TR_REJECT(plan->error, "stagger",
-                               "a C-grid is placed by the file's coordinates, and is not cut along "
-                               "x or y; leave out 'origin', 'spacing' and such a 'select'");
+                               "a C-grid cannot be cut along x or y, nor moved by 'origin' without "
+                               "'spacing'; leave those out");
     for (int i = 0; i < 3; i++)
         at.axes[i] = tr_axis_with_role(schema, (tr_field_role)i);
     // A column with components has one more axis, which must not be taken for one of these.

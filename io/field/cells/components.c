@@ -117,7 +117,7 @@ static void subtract_slopes(const tr_field_schema *schema, void *values, int64_t
     const tr_type type = schema->layout.columns[0].type;
     const int64_t steps[2] = {1, cells->blocks[0].nodes[0]}, layer = cells->node_count;
     const double sign = cells->level_z[layer + node] > cells->level_z[node] ? 1 : -1;
-    double lengths[2] = {0};
+    double lengths[2] = {0}, last = 0;
     for (int side = 0; side < 4; side++) {
         const double *from = cells->positions + 2 * (node + side / 2 * steps[1 - side % 2]);
         double step[2];
@@ -129,7 +129,9 @@ static void subtract_slopes(const tr_field_schema *schema, void *values, int64_t
         const int64_t row = k * layer + node;
         const double *z = cells->level_z + row;
         const bool is_inner = k > 0 && k + 1 < cells->levels;
-        double across = is_inner ? load_or_zero(type, values, 3 * row + 2) : 0;
+        const double stored = load_or_zero(type, values, 3 * row + 2);
+        double across = !is_inner ? 0 : schema->has_w_in_layers ? (last + stored) / 2 : stored;
+        last = stored;
         for (int axis = 0; axis < 2 && is_inner; axis++) {
             const int64_t along = steps[axis], aside = steps[1 - axis];
             double speed = 0;

@@ -347,6 +347,9 @@ static tr_status place_flat(levels *of, bool *is_downward) {
         plan->request->axis_units[2] ? plan->request->axis_units[2] : of->centres->units;
     TR_TRY(tr_field_is_downward(plan, of->centres, plan->axis_units[2], is_downward));
     TR_TRY(tr_variable_unpack(of->centres, plan->scratch, &centres));
+    if (!of->at->has_interfaces &&
+        of->centres == of->axis->coordinates) // so that all files are checked
+        plan->schema->axes[of->at->axes[2]].values = centres;
     if (of->at->has_interfaces)
         TR_TRY(place_interfaces(of, centres));
     else
@@ -371,6 +374,18 @@ static tr_status place_flat(levels *of, bool *is_downward) {
     return TR_OK;
 }
 
+static tr_status place_evenly(const levels *of) {
+    const tr_field_plan *plan = of->at->plan;
+    for (int64_t k = 0; k < of->count; k++)
+        of->z[k] = tr_field_even_node(plan->request, 2, k);
+    of->at->first_w_level =
+        plan->velocity_sources == 3 &&
+        tr_source_length(&plan->schema->sources[2], of->at->axes[2]) <= of->axis->length &&
+        of->at->shift[0] > 0;
+    of->at->plan->axis_units[2] = plan->request->axis_units[2] ? plan->request->axis_units[2] : "";
+    return TR_OK;
+}
+
 tr_status tr_field_plan_levels(tr_cell_plan *at) {
     tr_field_plan *plan = at->plan;
     tr_cell_grid *cells = at->cells;
@@ -391,7 +406,10 @@ tr_status tr_field_plan_levels(tr_cell_plan *at) {
     plan->axis_units[2] = "m";
     grid->has_surface = grid->is_z_downward =
         of.kind == SIGMA || of.kind == S_G1 || of.kind == S_G2;
-    TR_TRY(of.kind == FLAT            ? place_flat(&of, &grid->is_z_downward)
+    TR_TRY(of.kind == FLAT &&
+                   (plan->request->spacing_count == 1 || plan->request->spacing_count == 3)
+               ? place_evenly(&of)
+           : of.kind == FLAT          ? place_flat(&of, &grid->is_z_downward)
            : of.kind == STORED        ? place_as_stored(&of, &grid->is_z_downward)
            : of.kind == GEOPOTENTIAL  ? place_by_geopotential(&of)
            : of.kind == HYBRID_HEIGHT ? place_hybrid(&of)

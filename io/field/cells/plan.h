@@ -42,6 +42,14 @@ static inline const char *tr_source_dimension(const tr_field_source *source, int
     return name ? name : "";
 }
 
+// By `origin`, and `spacing` which must have been given.
+static inline double tr_field_even_node(const tr_field_request *request, int axis, int64_t index) {
+    const double origin = request->origin_count == 1     ? request->origin[0]
+                          : axis < request->origin_count ? request->origin[axis]
+                                                         : 0;
+    return origin + (double)index * request->spacing[axis % request->spacing_count];
+}
+
 // arrays.c
 
 // The first of these names that is in the file `grid`, or else beside the data; or NULL.

@@ -39,7 +39,8 @@ static tr_status find_topology(tr_field_plan *plan, const tr_variable **topology
     for (int i = 0; i < plan->entry_count && !*topology; i++) {
         const tr_variable *each = plan->entries[i].variable;
         const char *role = "";
-        if (each->rank <= 1 && each->catalog->format == &tr_netcdf_catalog)
+        if (each->rank <= 1 &&
+            (each->catalog->is_netcdf4 || each->catalog->format == &tr_netcdf_catalog))
             TR_TRY(tr_catalog_text(each->catalog, plan->scratch, each->path, "cf_role", &role));
         *topology = strcmp(role, "mesh_topology") == 0 ? each : NULL;
     }
