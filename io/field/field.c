@@ -87,6 +87,13 @@ static tr_status open_blocks(tr_field_reader *reader) {
 
 tr_status tr_field_open(const tr_field_request *request, tr_arena *arena, tr_layout *layout,
                         tr_field_reader **opened, tr_error *error) {
+    tr_vtk_field *vtk;
+    TR_TRY(tr_vtk_field_open(request, arena, layout, &vtk, error));
+    if (vtk) {
+        TR_TRY(TR_ALLOCATE(arena, *opened, 1, error));
+        (*opened)->vtk = vtk;
+        return TR_OK;
+    }
     bool grids_differ = false;
     tr_status status = open_reader(*request, arena, opened, &grids_differ, error);
     if (status == TR_INVALID && grids_differ && request->files.count > 1 && !request->is_series)
@@ -97,5 +104,5 @@ tr_status tr_field_open(const tr_field_request *request, tr_arena *arena, tr_lay
 }
 
 int64_t tr_field_working_bytes(const tr_field_reader *reader) {
-    return reader->working_bytes;
+    return reader->vtk ? tr_vtk_field_working_bytes(reader->vtk) : reader->working_bytes;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "io/field/plan.h"
+#include "io/vtk/dataset/field.h"
 
 // A source's variable, while its steps are being read.
 typedef struct {
@@ -14,6 +15,7 @@ typedef struct {
 } tr_open_source;
 
 struct tr_field_reader {
+    tr_vtk_field *vtk; // which does all the work, if it is not NULL
     tr_field_request request;
     tr_field_schema schema;
     tr_arena *arena;

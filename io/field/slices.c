@@ -360,6 +360,8 @@ static tr_status read_blocks(tr_field_reader *reader, int64_t frame, void *const
 tr_status tr_field_read(tr_field_reader *reader, int64_t frame, void *const *columns,
                         int64_t spare_bytes) {
     const tr_field_schema *schema = &reader->schema;
+    if (reader->vtk)
+        return tr_vtk_field_read(reader->vtk, frame, columns);
     if (reader->block_count > 0)
         return read_blocks(reader, frame, columns);
     for (int i = 0; i < schema->source_count; i++) {
