@@ -69,5 +69,5 @@ target_link_libraries(in_situ PRIVATE library)
 
 # For cli/compatibility_test.c.
 add_executable(released_client data/released/client.c)
-target_link_libraries(released_client PRIVATE library)
+target_link_libraries(released_client PRIVATE library settings)
 add_dependencies(tailrace_tests released_client)

@@ -1,26 +1,21 @@
 """Tests the OpenCL kernels as far as is possible without a GPU; see docs/testing.md."""
 
-import os
 import re
-import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import costs
 import offline
-
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = ROOT / "build"
+from drivers import BUILD, OCLGRIND, ROOT, in_parallel, only_driver, preloaded, tailrace
 
 # Only `tailrace bench` launches this copy, and no result depends on it.
 UNTRIED = "kernels/bandwidth/bandwidth.cl"
 
-# Most of this trial is CLBlast's work, and far too long for a simulator.
-TOO_LARGE = "ball_clblast"
+DISGUISES = ["permute", "permute no-fp64 no-atomics64"]
 
 # Oclgrind 21.10 lacks the `freeze` that the optimiser emits, and an intrinsic that inlining does.
-OCLGRIND = {
+CHECKING = {
     "OCLGRIND_BUILD_OPTIONS": "-cl-opt-disable -Dalways_inline=noinline",
     "OCLGRIND_DATA_RACES": "1",
     "OCLGRIND_UNINITIALIZED": "1",
@@ -28,8 +23,7 @@ OCLGRIND = {
     "OCLGRIND_MAX_ERRORS": "3",
     "OCLGRIND_MAX_WGSIZE": "64",
     "OCLGRIND_NUM_THREADS": "1",
-    "LD_PRELOAD": str(BUILD / "tests/devices/libshadows.so"),
-}
+} | preloaded("shadows")
 
 # The sources of `kernel` stages, each with what Oclgrind must say of it.
 PLANTED = {
@@ -44,24 +38,6 @@ SCRATCH = """kernel void planted(global int *a) {
 }"""
 
 
-def tailrace(*arguments, variables, **options):
-    command = [BUILD / "tailrace", *arguments]
-    common = {"TAILRACE_CACHE": "", "OMP_WAIT_POLICY": "passive"}
-    return subprocess.run(command, env=os.environ | common | variables, text=True, **options)
-
-
-def only_driver(library, scratch):
-    """The variables that make OpenCL's loader see one driver."""
-    vendors = Path(tempfile.mkdtemp(dir=scratch))
-    (vendors / "only.icd").write_text(f"{library}\n")
-    return {"OCL_ICD_VENDORS": str(vendors)}
-
-
-def in_parallel(function, items):
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        yield from pool.map(function, items)
-
-
 def check_pocl(scratch):
     """Two devices with a GPU's limits. It leaves a record of its launches for check_offline."""
     variables = only_driver("libpocl.so.2", scratch) | {
@@ -69,11 +45,31 @@ def check_pocl(scratch):
         "POCL_MAX_WORK_GROUP_SIZE": "256",
         "POCL_MEMORY_LIMIT": "1",
         "POCL_SIGFPE_HANDLER": "0",
-        "LD_PRELOAD": str(BUILD / "tests/devices/liblaunches.so"),
         "TEST_LAUNCHES": str(scratch),
     }
-    if tailrace("check", "--device", "opencl:0,opencl:1", variables=variables).returncode:
+    variables |= preloaded("launches")
+    devices = "--device=opencl:0,opencl:1"
+    if tailrace("check", "--no-speeds", devices, variables=variables).returncode:
         yield "tailrace check failed on PoCL"
+
+
+def check_disguised(scratch):
+    """PoCL shown as a discrete GPU, whose groups and work-items run in a scrambled order."""
+    variables = only_driver("libpocl.so.2", scratch) | preloaded("disguise")
+
+    def check(words):
+        return tailrace(
+            "check",
+            "--no-speeds",
+            "--device=auto",
+            variables=variables | {"TEST_GPU": words, "POCL_SIGFPE_HANDLER": "0"},
+            capture_output=True,
+        )
+
+    for words, run in zip(DISGUISES, in_parallel(check, DISGUISES), strict=True):
+        print(run.stdout, run.stderr)
+        if run.returncode:
+            yield f"tailrace check failed with TEST_GPU='{words}'"
 
 
 def show(name, kernel, needs):
@@ -127,8 +123,8 @@ def check_offline(scratch):
 
 
 def check_oclgrind(scratch):
-    """Every trial on a simulator that reports races, stray accesses and uninitialised values."""
-    variables = only_driver("/usr/lib/oclgrind/liboclgrind-rt-icd.so", scratch) | OCLGRIND
+    """The tiny trials on a simulator that finds races, stray accesses and uninitialised values."""
+    variables = only_driver(OCLGRIND, scratch) | CHECKING
     for source, report in PLANTED.items():
         pipeline = scratch / "planted.yaml"
         pipeline.write_text(
@@ -142,9 +138,8 @@ def check_oclgrind(scratch):
     def simulate(trial):
         return tailrace("check", trial, variables=variables, capture_output=True)
 
-    tables = "".join(path.read_text() for path in ROOT.glob("pipeline/trials/*.c"))
-    trials = re.findall(r'^    \{"(\w+)",', tables, re.M)
-    trials.remove(TOO_LARGE)
+    listed = tailrace("check", "--quick", "--list", variables={}, capture_output=True, check=True)
+    trials = listed.stdout.split()
     for trial, run in zip(trials, in_parallel(simulate, trials), strict=True):
         row = re.search(r"^opencl:0  .*", run.stdout, re.M)
         print(row[0] if row else trial, run.stderr, sep="\n", end="")
@@ -156,13 +151,27 @@ def check_intel(scratch):
     """A second vendor's compiler and runtime."""
     libraries = BUILD / "intel/lib"
     variables = only_driver(libraries / "libintelocl.so", scratch)
-    if tailrace("check", "--device", "opencl", variables=variables).returncode:
+    if tailrace("check", "--no-speeds", variables=variables).returncode:
         yield "tailrace check failed on Intel's runtime"
+
+
+def check_mesa(scratch):
+    """Mesa's rusticl on llvmpipe, which shares half of its compiler with the GPU drivers."""
+    libraries = BUILD / "mesa/usr/lib/x86_64-linux-gnu"
+    variables = only_driver("libRusticlOpenCL.so.1", scratch)
+    variables |= {"RUSTICL_ENABLE": "llvmpipe", "RUSTICL_FEATURES": "fp64"}
+    loader = [libraries / "ld-linux-x86-64.so.2", "--library-path", libraries]
+    if tailrace("check", "--quick", variables=variables, loader=loader).returncode:
+        yield "tailrace check failed on Mesa"
 
 
 CHOICES = {
     "pocl": [check_pocl, check_offline],
+    "gpu": [check_disguised],
     "oclgrind": [check_oclgrind],
+    "costs": [costs.check],
+    "record-costs": [costs.record],
+    "mesa": [check_mesa],
     "intel": [check_intel],
 }
 
@@ -173,7 +182,7 @@ def main(names):
     sys.stdout.reconfigure(line_buffering=True)
     failures = []
     with tempfile.TemporaryDirectory() as scratch:
-        for name in names or ["pocl", "oclgrind"]:
+        for name in names or ["pocl", "gpu", "oclgrind", "costs"]:
             for check in CHOICES[name]:
                 print(f"\n{check.__doc__}\n")
                 failures += check(Path(scratch))
