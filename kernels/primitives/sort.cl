@@ -31,16 +31,20 @@ TR_KERNEL void scatter_pairs(const __global uint *keys, const __global uint *val
                              __global uint *sorted_values) {
     __local ushort ranks[DIGITS * TR_GROUP]; // of a digit's first key in a work-item's run
     __local ushort order[TILE];
+    __local uchar digits[TILE]; // loaded side by side, and then read a run at a time
     __local uint sums[TR_GROUP];
     const uint me = get_local_id(0);
     const long tile = get_group_id(0) * TILE;
     const uint size = (uint)min((long)TILE, count - tile);
     const uint first = me * TR_RUN, end = min(first + TR_RUN, size);
 
+    for (uint i = me; i < size; i += TR_GROUP)
+        digits[i] = (uchar)digit_of(keys[tile + i], shift);
     for (uint digit = 0; digit < DIGITS; digit++)
         ranks[digit * TR_GROUP + me] = 0;
+    barrier(CLK_LOCAL_MEM_FENCE);
     for (uint i = first; i < end; i++)
-        ranks[digit_of(keys[tile + i], shift) * TR_GROUP + me]++;
+        ranks[digits[i] * TR_GROUP + me]++;
     barrier(CLK_LOCAL_MEM_FENCE);
 
     uint mine = 0;
@@ -55,7 +59,7 @@ TR_KERNEL void scatter_pairs(const __global uint *keys, const __global uint *val
     barrier(CLK_LOCAL_MEM_FENCE);
 
     for (uint i = first; i < end; i++)
-        order[ranks[digit_of(keys[tile + i], shift) * TR_GROUP + me]++] = (ushort)i;
+        order[ranks[digits[i] * TR_GROUP + me]++] = (ushort)i;
     barrier(CLK_LOCAL_MEM_FENCE);
 
     // Each rank has now moved past its keys, so a digit begins where the one before it ends.
