@@ -5,7 +5,7 @@
 #include "kernels/common/simd.h"
 
 enum {
-    LOOK_AHEAD = 8, // rows
+    LOOK_AHEAD = 6, // rows
     LINE_WORDS = 8,
     LOWEST_SCALED_TOP = 6, // below it the scales overflow
     HIGHEST_SCALED_TOP = 92,
@@ -38,11 +38,15 @@ TR_INLINE void add_real(const digit_scales *all, tr_sum *sum, double value) {
     }
     const double *scales = all->scales[sum->top];
 #ifdef __AVX2__
+    enum { TRUNCATE = _MM_FROUND_TRUNC | _MM_FROUND_NO_EXC };
     const __m256d scaled = _mm256_loadu_pd(scales) * value;
-    const __m256d fractions =
-        scaled - _mm256_round_pd(scaled, _MM_FROUND_TRUNC | _MM_FROUND_NO_EXC);
-    const __m256i digits =
-        _mm256_cvtepi32_epi64(_mm256_cvttpd_epi32(fractions * (double)(1 << TR_BIN_BITS)));
+    const double bin = 1 << TR_BIN_BITS;
+#ifdef __AVX512DQ__
+    const __m256i digits = _mm256_cvttpd_epi64(_mm256_reduce_pd(scaled, TRUNCATE) * bin);
+#else
+    const __m256i digits = _mm256_cvtepi32_epi64(
+        _mm256_cvttpd_epi32((scaled - _mm256_round_pd(scaled, TRUNCATE)) * bin));
+#endif
     _mm256_storeu_si256((__m256i_u *)sum->digits,
                         _mm256_loadu_si256((const __m256i_u *)sum->digits) + digits);
 #else
@@ -102,21 +106,25 @@ TR_INLINE void add_rows_and_sums(row_block *block, tr_hash_table *table, int key
                 TR_TOP_BIT;
         homes[i] = home_of(keys[i], key_words, table->bits);
     }
-    for (int i = -LOOK_AHEAD; i < rows; i++) {
-        if (i + LOOK_AHEAD < rows) {
-            const uint64_t *later = table->records + homes[i + LOOK_AHEAD] * (uint64_t)words;
-            for (int word = 0; word < hot_words; word += LINE_WORDS)
-                __builtin_prefetch(later + word, 1);
-            __builtin_prefetch(later + hot_words - 1, 1);
-        }
-        if (i < 0)
-            continue;
+    const digit_scales *scales = block->scales;
+    const uint64_t *records = table->records;
+    for (int i = 0; i < rows && i < LOOK_AHEAD; i++)
+        for (int word = 0; word < hot_words; word += LINE_WORDS)
+            __builtin_prefetch(records + homes[i] * (uint64_t)words + word, 1, 2);
+    for (int i = 0; i < rows; i++) {
+        const uint64_t *later =
+            records + homes[i + LOOK_AHEAD < rows ? i + LOOK_AHEAD : i] * (uint64_t)words;
+        __builtin_prefetch(later, 1, 2);
         uint64_t *record = find_record(table, words, keys[i], key_words, homes[i]);
         block->records[i] = record;
         record[key_words]++;
         tr_sum *sum = (tr_sum *)(record + key_words + 1);
-        for (int k = 0; k < sums; k++)
-            add_real(block->scales, &sum[k], registers[operands[k] + i].real);
+        const tr_sum *later_sum = (const tr_sum *)(later + key_words + 1);
+        for (int k = 0; k < sums; k++) { // prefetches in a burst would stall it
+            __builtin_prefetch(&later_sum[k].digits[TR_BINS - 1], 1, 2);
+            add_real(scales, &sum[k], registers[operands[k] + i].real);
+        }
+        __builtin_prefetch(later + hot_words - 1, 1, 2);
     }
 }
 

@@ -121,6 +121,9 @@ typedef struct {
     // For each row: the number of its cell in `means`, and its squared distance from the mean.
     void (*measure)(const tr_cluster_job *job, const tr_cell_lookup *means, uint32_t *cells,
                     double *distances);
+
+    // For each row: its cell as (z, y, x), or INT64_MIN thrice if it has none.
+    void (*locate)(const tr_cluster_job *job, int64_t *cells);
 } tr_shard_kernels;
 
 typedef struct {

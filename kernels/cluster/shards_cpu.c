@@ -93,4 +93,17 @@ static void measure(const tr_cluster_job *job, const tr_cell_lookup *means, uint
     }
 }
 
-const tr_shard_kernels TR_SIMD_NAME(tr_shard_kernels) = {tally_shards, measure};
+static void locate(const tr_cluster_job *job, int64_t *cells) {
+#pragma omp parallel for num_threads(job->threads) if (job->rows >= FEWEST_PARALLEL_ROWS)
+    for (int64_t first = 0; first < job->rows; first += BLOCK) {
+        row_block block;
+        load(&block, job, first, job->rows, NULL);
+        settle(&block, job);
+        for (int i = 0; i < block.count; i++)
+            for (int axis = 0; axis < 3; axis++)
+                cells[3 * (first + i) + 2 - axis] =
+                    is_usable(&block, i) ? (int64_t)block.cell[axis][i] : INT64_MIN;
+    }
+}
+
+const tr_shard_kernels TR_SIMD_NAME(tr_shard_kernels) = {tally_shards, measure, locate};

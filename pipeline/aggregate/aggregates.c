@@ -186,8 +186,10 @@ static tr_status parse_one(tr_aggregates *aggregates, const char *name, const tr
 
 tr_status tr_aggregates_parse(tr_aggregates *aggregates, const tr_value *columns) {
     TR_TRY(tr_definitions_check(columns, "columns", "top: max(z)", aggregates->expression.error));
-    for (int i = 0; i < columns->count; i++)
+    for (int i = 0; i < columns->count; i++) {
         TR_TRY(parse_one(aggregates, columns->keys[i]->text, columns->items[i]));
+        aggregates->all[aggregates->count - 1].is_asked_for = true;
+    }
     return TR_OK;
 }
 

@@ -2,6 +2,7 @@
 // and worked out from a group's record (statistics.c). group_by.h makes the records.
 #pragma once
 
+#include "host/schedule/stage.h"
 #include "kernels/aggregate/aggregate_cpu.h"
 #include "pipeline/expression/evaluator.h"
 
@@ -36,6 +37,7 @@ typedef struct {
     tr_type type; // int64 or float64; a caller may change the first to the second
     int width;
     tr_statistic_plan *components;
+    bool is_asked_for; // in `columns`
 } tr_aggregate;
 
 typedef struct {
@@ -90,4 +92,4 @@ void tr_group_merge(const void *closure, void *into, const void *from);
 // NULL. It fails if a sum of integers does not fit int64.
 tr_status tr_aggregates_resolve(const tr_aggregates *aggregates, const uint64_t *const *records,
                                 int64_t count, const int64_t *rows, void *const *columns,
-                                const tr_context *context);
+                                const tr_stage *stage);

@@ -109,6 +109,15 @@ static const tr_moments *choose_image(group it, const tr_statistic_plan *plan) {
                : &plan->moments;
 }
 
+static bool has_no_nearest_images(group it, const tr_aggregate *aggregate) {
+    for (int i = 0; i < aggregate->width; i++) {
+        const tr_statistic_plan *plan = &aggregate->components[i];
+        if (plan->period > 0 && extent_of(it, choose_image(it, plan)) > plan->period / 2)
+            return true;
+    }
+    return false;
+}
+
 static double resolve_average(group it, const tr_statistic_plan *plan, bool is_spread) {
     const int64_t missing = plan->missing ? (int64_t)*words_of(it, plan->missing) : 0;
     const wide_real weight =
@@ -160,9 +169,12 @@ static bool resolve(group it, const tr_aggregate *aggregate, int component, tr_s
 
 tr_status tr_aggregates_resolve(const tr_aggregates *aggregates, const uint64_t *const *records,
                                 int64_t count, const int64_t *rows, void *const *columns,
-                                const tr_context *context) {
-    int overflowed = -1;
-#pragma omp parallel for num_threads(context->threads) if (count > 256) reduction(max : overflowed)
+                                const tr_stage *stage) {
+    const tr_context *context = &stage->context;
+    int overflowed = -1, too_wide = -1;
+#pragma omp parallel for num_threads(context->threads) if (count > 256)                            \
+    reduction(max                                                                                  \
+              : overflowed, too_wide)
     for (int64_t k = 0; k < count; k++) {
         if (k + 4 < count)
             for (int word = 0; word < aggregates->shape.words; word += 8)
@@ -174,8 +186,16 @@ tr_status tr_aggregates_resolve(const tr_aggregates *aggregates, const uint64_t 
                 if (!resolve((group){aggregates, records[k]}, aggregate, component,
                              &values[component]))
                     overflowed = TR_MAX(overflowed, i);
+            if (aggregate->is_asked_for &&
+                has_no_nearest_images((group){aggregates, records[k]}, aggregate))
+                too_wide = TR_MAX(too_wide, i);
         }
     }
+    if (too_wide >= 0)
+        tr_say(stage->warnings,
+               "a group spans more than half the periodic box, so it has no nearest images, and "
+               "its '%s' depends on where the box is cut",
+               aggregates->all[too_wide].name);
     if (overflowed >= 0)
         return tr_blame(context->error, "columns",
                         TR_FAIL(context->error, TR_FAILED,

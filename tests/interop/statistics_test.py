@@ -43,7 +43,7 @@ def test_a_height_raster_is_scipy_s_binned_statistic(run, data, tmp_path, device
 
 
 def check_haloes(haloes, position, velocity, mass):
-    pairs = KDTree(position, boxsize=BOX).query_pairs(600, output_type="ndarray")
+    pairs = KDTree(position, boxsize=BOX).query_pairs(400, output_type="ndarray")
     links = coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(mass), len(mass)))
     labels = connected_components(links, directed=False)[1]
     large = np.flatnonzero(np.bincount(labels) >= 20)
@@ -70,7 +70,7 @@ def test_one_pipeline_gives_numpy_s_haloes_profile_and_map(run, data, tmp_path, 
         f"""
         gas: {{op: read_points, file: {path}, particle_type: gas,
               columns: [mass, velocity, InternalEnergy]}}
-        groups: {{op: find_groups, points: gas, distance: 600, min_size: 20}}
+        groups: {{op: find_groups, points: gas, distance: 400, min_size: 20}}
         catalogue:
           op: summarize
           points: groups
@@ -163,3 +163,29 @@ def test_kmeans_starts_about_as_well_as_scikit_learn(run, data):
         theirs.append(KMeans(60, max_iter=1, random_state=seed).fit(points).inertia_)
     assert len(set(ours)) == 3
     assert np.mean(ours) < 1.05 * np.mean(theirs)
+
+
+def test_a_survey_is_cleaned_and_thinned_and_keeps_its_attributes(run, data, tmp_path):
+    path = data / "points/autzen_trim.laz"
+    run(f"""
+        survey: {{op: read_points, file: {path}, columns: all}}
+        clean: {{op: remove_outliers, points: survey, radius: 4, min_neighbors: 5}}
+        thin: {{op: cluster, points: clean, cell_size: 5, keep: nearest}}
+        out: {{op: write, data: thin, file: thin.laz}}
+    """)
+    before, after = laspy.read(path), laspy.read(tmp_path / "thin.laz")
+    is_kept = KDTree(before.xyz).query_ball_point(before.xyz, 4, return_length=True) >= 5
+    assert 0 < is_kept.sum() < len(before)
+    assert len(after) == len(np.unique(np.floor(before.xyz[is_kept] / 5), axis=0))
+    names = list(before.point_format.dimension_names)
+
+    def rows_of(survey):
+        return np.stack([np.array(survey[name], float) for name in names], 1)
+
+    assert set(map(tuple, rows_of(after))) <= set(map(tuple, rows_of(before)[is_kept]))
+
+    def projection_of(survey):
+        records = survey.header.vlrs
+        return [it.record_data_bytes() for it in records if it.user_id == "LASF_Projection"]
+
+    assert projection_of(after) == projection_of(before) != []

@@ -149,6 +149,41 @@ TEST_ON_DEVICES(a_raster_has_each_cell_s_greatest_height_and_can_be_worked_on) {
     }
 }
 
+TEST_ON_DEVICES(cluster_has_the_aggregates_of_each_cell_s_own_rows) {
+    row *rows = make_rows();
+    rows[0].position[0] = NAN;
+    save_rows("in.h5", rows);
+    static const char *const cases[][2] = {
+        {"", "cell_size: 2"},
+        {"--memory 2M", "cell_size: 0.5"},
+        {"--memory 2M", "cell_size: 0.5, keep: nearest"},
+        {"", "grid: 5, adapt: true"},
+        {"", "cell_size: [3, 3], keep: nearest"},
+    };
+    for (int i = 0; i < TR_COUNT(cases); i++) {
+        RUN(cases[i][0],
+            READ "s: {op: cluster, points: p, %s, columns: {rows: count(), w: sum(w), "
+                 "low: min(position), high: max(position), mean: mean(position)}}\n" WRITE,
+            "in.h5", cases[i][1]);
+        const array position = load("out.h5", "s/position"), mean = load("out.h5", "s/mean");
+        const array low = load("out.h5", "s/low"), high = load("out.h5", "s/high");
+        const array w = load("out.h5", "s/w");
+        REQUIRE(same_bits(load("out.h5", "s/rows"), load("out.h5", "s/count")));
+        for (int k = 0; k < position.count; k++)
+            REQUIRE(strstr(cases[i][1], "nearest")
+                        ? position.values[k] >= low.values[k] &&
+                              position.values[k] <= high.values[k]
+                        : fabs(position.values[k] - mean.values[k]) < 1e-8);
+        double missing = 0;
+        for (int k = 0; k < ROWS; k++)
+            missing += (k > 0 ? rows[k].w : 0) - (k < w.rows ? w.values[k] : 0);
+        REQUIRE_NEAR(missing, 0, 1e-8);
+    }
+    REQUIRE_FAILURE(
+        run("", READ "s: {op: cluster, points: p, grid: 2, columns: {cell: max(x)}}", "in.h5"), 2,
+        "has a 'cell' of its own");
+}
+
 TEST(a_box_fixes_a_raster_s_cells) {
     const outcome result =
         RUN("", "p: {op: make_points, at: [[0.6, 0.6], [1.4, 0.7], [2.6, 1.6], [9, 9]]}\n"
@@ -158,6 +193,10 @@ TEST(a_box_fixes_a_raster_s_cells) {
     REQUIRE(count.count == 6 && count.values[0] == 2 && isnan(count.values[1]));
     REQUIRE(count.values[5] == 1 && load("out.h5", "s/y").values[1] == 2);
     REQUIRE_EQUAL(figure(result, "s", "outside"), 1);
+    REQUIRE_FAILURE(run("", "p: {op: make_points, at: [[1, 2]]}\n"
+                            "s: {op: summarize, points: p, cell_size: 1}\n"
+                            "i: {op: isosurface, field: s, level: 1}"),
+                    2, "give that stage a 'box'");
 }
 
 TEST_ON_DEVICES(sums_do_not_cancel_and_a_small_spread_survives_a_large_mean) {
@@ -194,6 +233,10 @@ TEST_ON_DEVICES(a_group_is_averaged_across_the_edges_of_a_periodic_box) {
     for (int k = 0; k < 3; k++)
         for (int i = 0; i < 4; i++)
             REQUIRE_EQUAL(load("out.h5", columns[k]).values[i], expected[k][i]);
+    REQUIRE_TEXT(RUN("", "p: {op: make_points, at: [[1, 1], [4, 1], [8, 1]], periodic: 10}\n"
+                         "s: {op: summarize, points: p, columns: {a: mean(x)}}")
+                     .err,
+                 "more than half the periodic box");
 }
 
 TEST(no_rows_give_a_warning_and_a_result) {

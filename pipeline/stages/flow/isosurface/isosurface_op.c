@@ -56,6 +56,10 @@ static tr_status plan(tr_stage *stage) {
     tr_node_lattice *lattice = &((isosurface_state *)stage->state)->lattice;
     const tr_layout *field = stage->inputs[0].layout;
     const tr_grid *grid = &field->grid;
+    if (field->most_rows == TR_UNKNOWN_ROWS)
+        return TR_REJECT(stage->error, "field",
+                         "the size of '%s' must be known beforehand; give that stage a 'box'",
+                         stage->inputs[0].name);
     const char *name = settings->of ? settings->of : tr_quantity_of_field(field);
     if (!tr_quantity_find(field, name, &lattice->quantity))
         return tr_layout_require(field, name, "of", &(int){0}, stage->error);

@@ -19,7 +19,7 @@ typedef struct {
     bool adapt;
     const char *weight;
     double lower_bound, gamma;
-    const tr_value *projection;
+    const tr_value *projection, *columns;
 } tr_cluster_settings;
 
 // The passes, in order. Only TR_TALLYING is always made. TR_SORTING stands for the two before it
@@ -97,6 +97,8 @@ typedef struct {
     int summand_count;
     tr_summand *summands; // the weight, if there is one, comes first
     int *summand_columns;
+    int own_columns;                    // of the output; those of `columns` follow
+    struct tr_cluster_columns *columns; // NULL if there are none
     bool has_normal;
     tr_component normal[3]; // in the output
     int64_t dropped[TR_REJECTIONS], empty_frames;

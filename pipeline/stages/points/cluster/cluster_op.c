@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "pipeline/render/camera.h"
+#include "pipeline/stages/points/cluster/columns.h"
 #include "pipeline/stages/points/cluster/method.h"
 #include "pipeline/stages/points/cluster/passes.h"
 #include "pipeline/stages/points/cluster/result.h"
@@ -36,6 +37,7 @@ static tr_status plan(tr_stage *stage) {
         .emits_its_part = true,
         .spills = true,
     };
+    tr_cluster_plan_column_needs(stage);
     TR_TRY(tr_arena_nest(&stage->arena, &cluster->frame_arena, stage->error));
     return tr_arena_nest(&stage->arena, &cluster->pass_arena, stage->error);
 }
@@ -75,6 +77,9 @@ static const tr_parameter parameters[] = {
     {KEY(keep), TR_TAKES_CHOICE,
      "What stands for a cell: the mean of its rows, or the row nearest that mean.",
      .fallback = "centroid", TR_CHOICES("centroid", "nearest")},
+    {KEY(columns), TR_TAKES_ANY,
+     "More columns, each an [aggregate](statistics.md#aggregates) of a cell's rows.",
+     .form = "`{NAME: aggregate, ...}`"},
     {KEY(adapt), TR_TAKES_FLAG,
      "Move points near a face into a sparser neighbour, which evens out the cells.",
      .fallback = "false"},

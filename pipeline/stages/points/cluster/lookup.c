@@ -44,12 +44,13 @@ static tr_status create(tr_stage *stage, const tr_cell_list *cells, tr_cell_look
 #pragma omp parallel for num_threads(cells->threads)
     for (int64_t i = 0; i <= cells->count; i++) {
         tr_cell_entry *entry = &entries->rows[i];
-        if (i < cells->count)
+        if (i < cells->count) // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker)
             memcpy(entry->index, TR_CELL_AT(cells, i)->index, sizeof entry->index);
         for (int axis = 0; axis < 3; axis++)
             entry->limits[axis][0] = entry->limits[axis][1] = TR_NO_NEIGHBOUR;
     }
-    return tr_on_opencl(&stage->context) ? TR_OK : index_for_cpu(stage, cells, entries);
+    const bool is_read_on_host = !tr_on_opencl(&stage->context) || cluster->columns;
+    return is_read_on_host ? index_for_cpu(stage, cells, entries) : TR_OK;
 }
 
 tr_status tr_cell_lookup_of_means(tr_stage *stage, const tr_cell_list *cells,

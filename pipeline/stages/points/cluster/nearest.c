@@ -15,7 +15,7 @@ typedef struct {
 static tr_status map_carried(tr_stage *stage, carried_columns *carried) {
     const tr_cluster *cluster = stage->state;
     const int first = tr_cluster_first_carried(stage->settings);
-    carried->count = 1 + stage->output.column_count - first;
+    carried->count = 1 + cluster->own_columns - first;
     for (int i = 0; i < carried->count; i++) {
         const int column = i == 0 ? TR_POSITION : first + i - 1;
         carried->inputs[i] = tr_layout_find(cluster->input, stage->output.columns[column].name);

@@ -1,6 +1,7 @@
 #include "pipeline/stages/points/cluster/passes.h"
 
 #include "pipeline/spatial/bounds.h"
+#include "pipeline/stages/points/cluster/columns.h"
 #include "pipeline/stages/points/cluster/densities.h"
 #include "pipeline/stages/points/cluster/external.h"
 #include "pipeline/stages/points/cluster/lookup.h"
@@ -24,6 +25,7 @@ static tr_status enter(tr_stage *stage, tr_cluster_phase phase) {
     cluster->external = (tr_external_rows){0};
     cluster->rows_tallied = cluster->rows_since_carry = 0;
     memset(cluster->rejected, 0, sizeof cluster->rejected);
+    TR_TRY(tr_cluster_begin_columns(stage));
     if (phase == TR_CLUSTERED)
         tr_arena_clear(cluster->frame_arena);
     if (phase == TR_BOUNDING || phase == TR_CLUSTERED)
@@ -71,7 +73,7 @@ static tr_status tally(tr_stage *stage, const tr_batch *batch) {
                                 "the weight '%s' is negative or not finite in some rows; leave "
                                 "them out with a select stage",
                                 settings->weight));
-    return TR_OK;
+    return tr_cluster_add_to_columns(stage, batch);
 }
 
 tr_status tr_cluster_accumulate(tr_stage *stage, const tr_batch *batch) {

@@ -1,5 +1,7 @@
 #include "pipeline/stages/points/cluster/result.h"
 
+#include "pipeline/stages/points/cluster/columns.h"
+
 enum { FILLED_AT_ONCE = 128 };
 
 static tr_status add_summands(tr_stage *stage, int column, tr_summand flags) {
@@ -34,10 +36,11 @@ static tr_status add_weight(tr_stage *stage, const char *weight) {
 static tr_status carry_columns(tr_stage *stage) {
     const tr_layout *input = ((const tr_cluster *)stage->state)->input;
     for (int i = 1; i < input->column_count; i++)
-        if (tr_layout_find(&stage->output, input->columns[i].name) < 0)
+        if (tr_layout_find(&stage->output, input->columns[i].name) < 0 &&
+            !tr_cluster_defines(stage, input->columns[i].name))
             TR_TRY(tr_layout_put(&stage->output, input->columns[i], stage->error));
     stage->output.mass_is_mean = input->mass_is_mean;
-    return TR_OK;
+    return tr_cluster_plan_columns(stage);
 }
 
 // Means of floats are float64. Colours, intensities and the like keep their type and so their
@@ -48,7 +51,8 @@ static tr_status plan_means(tr_stage *stage, bool of_floats) {
         tr_column column = input->columns[i];
         if (tr_type_is_float(column.type) != of_floats ||
             tr_meaning_of(input, i) == TR_MEANS_LABEL ||
-            tr_layout_find(&stage->output, column.name) >= 0)
+            tr_layout_find(&stage->output, column.name) >= 0 ||
+            tr_cluster_defines(stage, column.name))
             continue;
         if (of_floats || tr_type_size(column.type) == 8)
             column.type = TR_FLOAT64;
@@ -102,6 +106,7 @@ tr_status tr_cluster_plan_result(tr_stage *stage) {
     cluster->has_normal = tr_find_normal(output, cluster->normal);
     for (int axis = 0; axis < 3 && cluster->has_normal; axis++)
         cluster->has_normal &= output->columns[cluster->normal[axis].column].type == TR_FLOAT64;
+    TR_TRY(tr_cluster_plan_columns(stage));
     return warn_of_labels(stage);
 }
 
@@ -147,18 +152,19 @@ static void normalise(const tr_stage *stage, int64_t row, void *const columns[TR
 static void fill_means(const tr_stage *stage, const tr_cell *cell, int64_t row,
                        void *const columns[TR_MOST_COLUMNS]) {
     const tr_cluster_settings *settings = stage->settings;
+    const tr_cluster *cluster = stage->state;
     const tr_sum *sum = TR_SUMS_OF(&cell->tally);
     if (settings->weight)
         ((double *)columns[TR_CLUSTER_WEIGHT])[row] = tr_sum_divide(sum++, 1);
     if (settings->keep == TR_KEEP_NEAREST)
         return;
-    for (int i = tr_cluster_first_carried(settings); i < stage->output.column_count; i++) {
+    for (int i = tr_cluster_first_carried(settings); i < cluster->own_columns; i++) {
         const tr_column *column = &stage->output.columns[i];
         for (int k = 0; k < column->width; k++)
             store_mean(column->type, columns[i], row * column->width + k,
                        tr_sum_divide(sum++, cell->tally.count));
     }
-    if (((const tr_cluster *)stage->state)->has_normal)
+    if (cluster->has_normal)
         normalise(stage, row, columns);
 }
 
@@ -231,7 +237,7 @@ tr_status tr_cluster_fill(tr_stage *stage, tr_batch *batch, int64_t first_row,
         fullest = TR_MAX(fullest, here);
     }
     cluster->fullest = fullest;
-    return TR_OK;
+    return tr_cluster_fill_columns(stage, columns, first_row, cells, first, count);
 }
 
 tr_status tr_cluster_emit_list(tr_stage *stage, const tr_cell_list *cells) {

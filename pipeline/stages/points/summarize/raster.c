@@ -236,7 +236,7 @@ static tr_status emit_slices(tr_stage *stage, int64_t first, int64_t end, pendin
         if (used == 0)
             return TR_OK;
         TR_TRY(tr_aggregates_resolve(&state->aggregates, next->records, used, next->rows, columns,
-                                     &stage->context));
+                                     stage));
         next->records += used;
         next->count -= used;
     }

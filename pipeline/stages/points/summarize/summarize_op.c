@@ -130,7 +130,7 @@ static tr_status emit_groups(tr_stage *stage, const uint64_t *const *records, in
     TR_TRY(tr_batch_map_columns(&stage->context, batch, columns));
     for (int i = 0; i < aggregates->count; i++)
         of_aggregates[i] = columns[tr_layout_find(&stage->output, aggregates->all[i].name)];
-    TR_TRY(tr_aggregates_resolve(aggregates, records, count, NULL, of_aggregates, &stage->context));
+    TR_TRY(tr_aggregates_resolve(aggregates, records, count, NULL, of_aggregates, stage));
     for (int64_t i = 0; settings->per && i < count; i++)
         ((int64_t *)columns[LABEL_COLUMN])[i] = tr_group_key(records[i], 0);
     return TR_OK;
