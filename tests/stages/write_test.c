@@ -46,7 +46,8 @@ TEST(csv_has_a_row_for_each_point_of_each_frame) {
                                           "one: {op: write, data: a, file: a.csv}\n"
                                           "two: {op: write, data: late, file: none.csv}\n"
                                           "three: {op: write, data: cloth, file: cloth.csv}");
-    REQUIRE_TEXT(read_text("a.csv"), "time,x,y,z,status\n0,0,1,2,0\n0,1,3,4,0\n0.5,");
+    REQUIRE_TEXT(read_text("a.csv"),
+                 "time,x,y,z,status,stop_time\n0,0,1,2,0,nan\n0,1,3,4,0,nan\n0.5,");
     REQUIRE_TEXT(shell("wc -l <a.csv").out, "7");
     REQUIRE(strcmp(read_text("none.csv"), "x,y,z\n") == 0);
     REQUIRE_TEXT(result.err, "not how they connect");
