@@ -184,6 +184,16 @@ TEST_ON_DEVICES(cluster_has_the_aggregates_of_each_cell_s_own_rows) {
         "has a 'cell' of its own");
 }
 
+TEST_ON_DEVICES(so_it_has_when_the_points_have_only_a_position) {
+    RUN("", "p: {op: make_points, at: [[1, 1, 3], [1, 1, 8], [7, 1, 2]]}\n"
+            "s: {op: cluster, points: p, cell_size: [5, 5], columns: {top: max(z)}}\n"
+            "t: {op: cluster, points: p, cell_size: 10, columns: {top: max(z)}}\n"
+            "out: {op: write, data: [s, t], file: out.h5}");
+    const array top = load("out.h5", "s/top");
+    REQUIRE(top.rows == 2 && top.values[0] == 8 && top.values[1] == 2);
+    REQUIRE_EQUAL(load("out.h5", "t/top").values[0], 8);
+}
+
 TEST(a_box_fixes_a_raster_s_cells) {
     const outcome result =
         RUN("", "p: {op: make_points, at: [[0.6, 0.6], [1.4, 0.7], [2.6, 1.6], [9, 9]]}\n"

@@ -214,7 +214,7 @@ bool tr_cluster_has_plain_result(const tr_stage *stage) {
     const tr_cluster_settings *settings = stage->settings;
     const tr_cluster *cluster = stage->state;
     bool is = settings->keep != TR_KEEP_NEAREST && cluster->summand_count == 0 &&
-              !cluster->voxels.is_projected;
+              !cluster->voxels.is_projected && !cluster->columns;
     for (int axis = 0; axis < 3; axis++)
         is &= cluster->cell_shift[axis] == 0 && isnan(cluster->constant[axis]);
     return is;
