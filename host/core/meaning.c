@@ -64,6 +64,7 @@ bool tr_find_color(const tr_layout *layout, tr_component channels[3]) {
     static const char *const names[][3] = {{"red", "green", "blue"},
                                            {"r", "g", "b"},
                                            {"rf", "gf", "bf"},
+                                           {"color_red", "color_green", "color_blue"},
                                            {"diffuse_red", "diffuse_green", "diffuse_blue"}};
     for (int i = 0; i < TR_COUNT(names); i++)
         if (find_scalars(layout, names[i], channels))
@@ -78,7 +79,8 @@ bool tr_find_normal(const tr_layout *layout, tr_component axes[3]) {
 }
 
 double tr_color_full_scale(tr_type type, double greatest) {
-    return tr_type_is_float(type) && greatest <= 1 ? 1 : greatest <= 255 ? 255 : 65535;
+    const double rounded = greatest / 1.001; // a mean or a product may just pass the top
+    return tr_type_is_float(type) && rounded <= 1 ? 1 : rounded <= 255 ? 255 : 65535;
 }
 
 static bool is_in(const tr_component triple[3], int column) {
@@ -138,7 +140,7 @@ int tr_find_mass(const tr_layout *layout, tr_logger warnings) {
     const int column = tr_layout_find(layout, "mass");
     if (column >= 0)
         tr_check_weight(layout, column, warnings);
-    else if (!warn_of_other_name(layout, "mass", NAMES("mass", "masses"), warnings) &&
+    else if (!warn_of_other_name(layout, "mass", NAMES("mass", "masses", "weighting"), warnings) &&
              layout->is_snapshot)
         tr_say(warnings, "these particles are from a snapshot but have no 'mass', so each counts "
                          "as 1; list 'mass' in the reader's 'columns'");

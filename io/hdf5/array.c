@@ -224,3 +224,11 @@ tr_status tr_hdf5_describe_storage(const tr_hdf5_array *array, tr_arena *arena, 
     }
     return TR_OK;
 }
+
+bool tr_hdf5_get_fill(const tr_hdf5_array *array, void *value) {
+    TR_HDF5_LOCKED;
+    H5D_fill_value_t kind;
+    return H5Pfill_value_defined(array->creation, &kind) >= 0 &&
+           kind == H5D_FILL_VALUE_USER_DEFINED &&
+           H5Pget_fill_value(array->creation, tr_hdf5_type(array->members->type), value) >= 0;
+}

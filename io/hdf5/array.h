@@ -79,6 +79,9 @@ tr_status tr_hdf5_read_numbers(tr_hdf5_input *input, tr_arena *arena, const char
 void tr_hdf5_measure(const tr_hdf5_input *input, const tr_hdf5_array *array, const int64_t *count,
                      int64_t *kept_bytes, int64_t *workspace_bytes);
 
+// Stores the fill value of a plain dataset, in its type. False if its writer set none.
+bool tr_hdf5_get_fill(const tr_hdf5_array *array, void *value);
+
 // The elements in a block; INT64_MAX if there are more.
 int64_t tr_hdf5_volume(int rank, const int64_t *lengths);
 

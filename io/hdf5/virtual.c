@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
     const char *file, *dataset;
     box target, from;
+    bool is_whole; // `from` is all of the dataset
 } source;
 
 struct tr_hdf5_sources {
@@ -154,6 +155,7 @@ static tr_status check_extent(const tr_hdf5_input *input, const tr_hdf5_array *a
                        "its source '%s' in %s is %s, not the size that it expects; make the "
                        "virtual dataset again",
                        own->dataset, own->file, TR_HDF5_ARRAY_TEXT(values));
+    own->is_whole = is_box && memcmp(own->from.count, values->lengths, sizeof own->from.count) == 0;
     sources->are_stacked = sources->are_stacked && is_box &&
                            find_bounds(target, array, &own->target) && continues_stack(array, own);
     return TR_OK;
@@ -238,5 +240,19 @@ tr_status tr_hdf5_read_sources(const tr_hdf5_input *input, const tr_hdf5_array *
         TR_TRY(tr_hdf5_read_block(&sources->input, &sources->array, part.start, part.count,
                                   (char *)elements + (first - start[0]) * row_bytes));
     }
+    return TR_OK;
+}
+
+tr_status tr_hdf5_list_gathered(const tr_hdf5_array *array, tr_arena *arena, tr_texts *files,
+                                tr_error *error) {
+    const struct tr_hdf5_sources *sources = array->sources;
+    const char **paths, *name = array->path + strspn(array->path, "/");
+    if (!sources)
+        return TR_OK;
+    TR_TRY(TR_ALLOCATE(arena, paths, sources->count, error));
+    *files = (tr_texts){0, paths};
+    for (const source *own = sources->all; own < sources->all + sources->count; own++)
+        if (own->is_whole && strcmp(own->dataset + strspn(own->dataset, "/"), name) == 0)
+            TR_TRY(tr_arena_format(arena, &paths[files->count++], error, "%s", own->file));
     return TR_OK;
 }

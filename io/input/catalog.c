@@ -62,9 +62,8 @@ tr_status tr_catalog_open(tr_hdf5_input input, tr_catalog_use use, tr_catalog **
     }
     if (tr_hdf5_recognises(input.path, head, sizeof head))
         return open_hdf5(*catalog, use);
-    return TR_FAIL(input.error, TR_FAILED, "%s is neither HDF5 nor netCDF; %s", input.path,
-                   memcmp(head, "GRIB", 4) == 0 ? "convert GRIB with grib_to_netcdf or CDO"
-                                                : "convert it to one of them");
+    return TR_FAIL(input.error, TR_FAILED,
+                   "%s is neither HDF5 nor netCDF; convert it to one of them", input.path);
 }
 
 tr_status tr_catalog_text(const tr_catalog *catalog, tr_arena *arena, const char *object,

@@ -1,5 +1,6 @@
 // Points from LAS and LAZ. Positions are stored x scale + offset in float64, and attributes keep
 // their types.
+#include "io/las/crs.h"
 #include "io/las/metadata.h"
 #include "io/laz/laz.h"
 
@@ -22,6 +23,8 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
     TR_TRY(tr_file_open(file->arena, file->part.path, &source, file->error));
     TR_TRY(TR_ALLOCATE(file->arena, metadata, 1, file->error));
     TR_TRY(tr_las_metadata_read(file, source, metadata));
+    if (!file->request->has_own_crs)
+        TR_TRY(tr_las_find_crs(file, metadata));
     const tr_las_header *header = &metadata->header;
     tr_status status = tr_las_metadata_schema(file->arena, metadata, &cloud->schema, file->error);
     if (status == TR_OK && cloud->schema.record_bytes > header->point_bytes)
@@ -47,10 +50,43 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
                            cloud->compressed ? "LAZ" : "LAS", header->minor, header->point_format);
 }
 
-static tr_status read_cloud(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
+// A column of integers has no NaN, and stays one so that it can serve as a label.
+static void mark_missing(const tr_cloud_file *file, const tr_schema_slot *slot,
+                         const tr_cloud_rows *rows) {
+    const tr_column *column = &file->layout.columns[slot->column];
+    const double missing =
+        slot->scale != 0 ? slot->no_data * slot->scale + slot->origin : slot->no_data;
+    void *values = rows->columns[slot->column];
+    for (int64_t i = slot->component; i < rows->count * column->width; i += column->width) {
+        if (tr_type_load(column->type, values, i) != missing)
+            continue;
+        if (column->type == TR_FLOAT32) {
+            ((float *)values)[i] = NAN;
+        } else if (column->type == TR_FLOAT64) {
+            ((double *)values)[i] = NAN;
+        } else {
+            tr_say(file->warnings,
+                   "%s in '%s' means no data, but stays, as integers have no NaN; leave such rows "
+                   "out with a select stage",
+                   TR_NUMBER_TEXT(missing), column->name);
+            return;
+        }
+    }
+}
+
+static tr_status read_records(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
     const las_cloud *cloud = state;
     return cloud->compressed ? tr_laz_read(cloud->compressed, file, rows)
                              : tr_record_array_read(&cloud->run, file, rows);
+}
+
+static tr_status read_cloud(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
+    const tr_schema *schema = &((las_cloud *)state)->schema;
+    TR_TRY(read_records(file, state, rows));
+    for (const tr_schema_slot *slot = schema->slots; slot < schema->slots + schema->count; slot++)
+        if (slot->has_no_data && slot->column != TR_NO_COLUMN && rows->columns[slot->column])
+            mark_missing(file, slot, rows);
+    return TR_OK;
 }
 
 const tr_reader tr_las_reader = {"LAS", sizeof(las_cloud), .recognises = recognises,

@@ -12,6 +12,7 @@
 
 enum {
     BLOCK_BYTES = 256 << 10,
+    WEEK_SECONDS = 7 * 86400,
     NARROW_BYTES = 3 * sizeof(int32_t),
     WIDE_BYTES = 3 * sizeof(double)
 };
@@ -22,6 +23,9 @@ typedef struct {
     const tr_schema_slot *return_number, *number_of_returns;
     int64_t wide_bytes, block_rows; // of a point before packing, and of a block
     char *block;
+    tr_color_encoder color;
+    bool scales_color;
+    const tr_schema_slot *unknown_time; // `gps_time`, if only its values tell its kind
 
     const char *target, *path; // of the frame being written
     FILE *stream;
@@ -50,9 +54,29 @@ static tr_status check(const tr_output *output) {
     return choose_format(&trial, &(tr_las_metadata){0}, &(tr_schema){0});
 }
 
+// A survey's own colours go back as they came, whatever their depth, and so do any of 16 bits.
+static void plan_color_and_time(const tr_layout *layout, las_file *las) {
+    const bool has_color = tr_color_encoder_start(layout, TR_UINT16, &las->color);
+    const tr_type type = layout->columns[has_color ? las->color.channels->column : 0].type;
+    const bool is_scaled =
+        has_color && type != TR_UINT16 && (!layout->las_metadata || type == TR_UINT8);
+    for (int i = 3; i < las->schema.count; i++) {
+        const tr_schema_slot *slot = &las->schema.slots[i];
+        const int channel = tr_las_color_channel(slot);
+        if (is_scaled && channel >= 0 && slot->type == TR_UINT16) {
+            las->color.offsets[channel] = slot->offset + WIDE_BYTES - NARROW_BYTES;
+            las->scales_color = true;
+        }
+        if (layout->gps_time == TR_GPS_TIME_UNKNOWN && !las->unknown_time &&
+            slot->column != TR_NO_COLUMN && strcmp(slot->name, "gps_time") == 0)
+            las->unknown_time = slot;
+    }
+}
+
 static tr_status open_output(tr_output *output, void *state) {
     las_file *las = state;
     TR_TRY(choose_format(output, &las->metadata, &las->schema));
+    plan_color_and_time(output->items[0].layout, las);
     las->return_number = &las->schema.slots[4]; // in every format
     las->number_of_returns = &las->schema.slots[5];
     las->wide_bytes = las->schema.record_bytes + WIDE_BYTES - NARROW_BYTES;
@@ -99,7 +123,10 @@ static tr_status begin_frame(tr_output *output, las_file *las, int64_t frame) {
 // Stores the nearest value that a slot can hold, and returns whether that is the value itself.
 static bool store(const tr_schema_slot *slot, double value, char *record) {
     const int bytes = tr_type_size(slot->type), bits = slot->bits > 0 ? slot->bits : 8 * bytes;
-    const double wanted = slot->scale != 0 ? (value - slot->origin) / slot->scale : value;
+    const bool is_missing = slot->has_no_data && isnan(value);
+    const double wanted = is_missing         ? slot->no_data
+                          : slot->scale != 0 ? (value - slot->origin) / slot->scale
+                                             : value;
     tr_scalar stored = {.float64 = wanted};
     if (slot->type == TR_FLOAT32) {
         stored.float32 = (float)wanted;
@@ -115,6 +142,8 @@ static bool store(const tr_schema_slot *slot, double value, char *record) {
     else
         memcpy(record + slot->offset, &stored, (size_t)bytes);
     const double kept = tr_type_load(slot->type, &stored, 0);
+    if (is_missing || slot->scale == TR_LAS_ANGLE_STEP)
+        return fabs(kept - wanted) <= 0.5 || (is_missing && (kept == wanted || isnan(kept)));
     return (slot->scale != 0 ? kept * slot->scale + slot->origin : kept) == value ||
            (isnan(kept) && isnan(value));
 }
@@ -123,7 +152,8 @@ static void put_slot(tr_output *output, const las_file *las, const tr_schema_slo
                      const tr_table *table, int64_t first, int64_t rows) {
     const tr_column *column = &output->items[0].layout->columns[slot->column];
     const char *values = table->columns[slot->column];
-    const bool is_same = column->type == slot->type && slot->scale == 0;
+    const bool is_same = column->type == slot->type && slot->scale == 0 &&
+                         !(slot->has_no_data && tr_type_is_float(slot->type));
     const int64_t bytes = tr_type_size(column->type);
     char *record = las->block + WIDE_BYTES - NARROW_BYTES;
     bool is_exact = true;
@@ -141,6 +171,37 @@ static void put_slot(tr_output *output, const las_file *las, const tr_schema_slo
                "LAS cannot hold every value of '%s' in the %d bits that it has there, "
                "so some were rounded or clipped; rename the column to keep it as an extra",
                column->name, slot->bits > 0 ? slot->bits : 8 * tr_type_size(slot->type));
+}
+
+// Times that fit no week are adjusted standard time.
+static void infer_time_kind(las_file *las, int64_t rows) {
+    for (int64_t row = 0; row < rows; row++) {
+        double time;
+        memcpy(&time,
+               las->block + row * las->wide_bytes + las->unknown_time->offset + WIDE_BYTES -
+                   NARROW_BYTES,
+               sizeof time);
+        if (time < 0 || time > 2 * WEEK_SECONDS) // a flight may run on past the week's end
+            las->metadata.header.encoding |= TR_LAS_HAS_ADJUSTED_TIME;
+    }
+}
+
+static tr_status put_attributes(tr_output *output, las_file *las, const tr_table *table,
+                                int64_t first, int64_t rows) {
+    for (const tr_schema_slot *slot = las->schema.slots + 3;
+         slot < las->schema.slots + las->schema.count; slot++)
+        if (slot->column != TR_NO_COLUMN &&
+            !(las->scales_color &&
+              tr_color_channel(&las->color, slot->column, slot->component) >= 0))
+            put_slot(output, las, slot, table, first, rows);
+    if (las->unknown_time && las->unknown_time->type == TR_FLOAT64)
+        infer_time_kind(las, rows);
+    if (!las->scales_color)
+        return TR_OK;
+    return tr_color_encode(output, &las->color, table, first, rows,
+                           (tr_record_stream){las->stream, las->target,
+                                              (int64_t)las->metadata.header.count, las->wide_bytes,
+                                              las->block});
 }
 
 // Returns how many of the block's points are left once those with no place are taken out.
@@ -175,9 +236,7 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
     for (int64_t first = 0; first < table->rows; first += las->block_rows) {
         const int64_t rows = TR_MIN(las->block_rows, table->rows - first);
         memset(las->block, 0, (size_t)(rows * las->wide_bytes));
-        for (int i = 3; i < las->schema.count; i++)
-            if (las->schema.slots[i].column != TR_NO_COLUMN)
-                put_slot(output, las, &las->schema.slots[i], table, first, rows);
+        TR_TRY(put_attributes(output, las, table, first, rows));
         const int64_t kept = put_positions(las, position, table->columns[TR_POSITION], first, rows);
         fwrite(las->block, (size_t)las->wide_bytes, (size_t)kept, las->stream);
         las->metadata.header.count += (uint64_t)kept;

@@ -5,11 +5,10 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "io/text/span.h"
 
 _Static_assert(sizeof(tr_las_header) == 375 && sizeof(tr_las_extra) == 192, "as in the standard");
 
-enum { MOST_RECORDS = 4096, USER_DEFINED = 32767 };
+enum { MOST_RECORDS = 4096, MOST_EXTRAS = 4096 };
 
 // Larger records are waveforms and the like, which are not carried along.
 #define MOST_KEPT_BYTES (16 * TR_MIB)
@@ -68,14 +67,10 @@ static tr_status check_count(tr_cloud_file *file, const tr_file *source,
     return TR_OK;
 }
 
-static bool is(const tr_las_vlr *record, const char *user, int id) {
-    return record->id == id && strcmp(record->user, user) == 0;
-}
-
 // These describe how the points were stored, which is not how they will be.
 static bool describes_storage(const tr_las_vlr *record) {
-    return is(record, TR_LAS_SPECIFICATION, 65535) || is(record, "LAStools", 30) ||
-           strcmp(record->user, "copc") == 0;
+    return tr_las_vlr_is(record, TR_LAS_SPECIFICATION, 65535) ||
+           tr_las_vlr_is(record, "LAStools", 30) || strcmp(record->user, "copc") == 0;
 }
 
 static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_las_vlr *record,
@@ -91,6 +86,24 @@ static tr_status read_record_header(const tr_file *source, int64_t *offset, tr_l
            sizeof record->description);
     record->bytes = (int64_t)TR_MIN(size, (uint64_t)INT64_MAX);
     *offset += length;
+    return TR_OK;
+}
+
+// Some programs add a record for each attribute that they append, and some repeat the whole record.
+static tr_status append_extras(tr_cloud_file *file, const tr_las_vlr *record,
+                               tr_las_metadata *metadata) {
+    const tr_las_extra *added = (const tr_las_extra *)record->data;
+    const int64_t count = record->bytes / (int)sizeof *added;
+    if (count == 0)
+        return TR_OK;
+    if (metadata->extra_count > 0 &&
+        strncmp(added->name, metadata->extras->name, sizeof added->name) == 0)
+        metadata->extra_count = 0;
+    if (metadata->extra_count + count > MOST_EXTRAS)
+        return DAMAGED(file, "it describes over %d extra attributes", MOST_EXTRAS);
+    TR_TRY(TR_RESIZE(file->arena, metadata->extras, metadata->extra_count + count, file->error));
+    memcpy(metadata->extras + metadata->extra_count, added, (size_t)count * sizeof *added);
+    metadata->extra_count += (int)count;
     return TR_OK;
 }
 
@@ -115,62 +128,14 @@ static tr_status read_records(tr_cloud_file *file, const tr_file *source, bool i
         TR_TRY(TR_ALLOCATE(file->arena, data, record.bytes + 1, file->error));
         TR_TRY(tr_file_read(source, offset - record.bytes, record.bytes, data, file->error));
         record.data = data;
-        if (is(&record, TR_LAS_SPECIFICATION, TR_LAS_EXTRAS_ID)) {
-            metadata->extras = (const tr_las_extra *)data;
-            metadata->extra_count =
-                (int)(TR_MIN(record.bytes, UINT16_MAX) / (int)sizeof(tr_las_extra));
-        } else if (is(&record, TR_LAS_LASZIP, TR_LAS_LASZIP_ID)) {
+        if (tr_las_vlr_is(&record, TR_LAS_SPECIFICATION, TR_LAS_EXTRAS_ID)) {
+            TR_TRY(append_extras(file, &record, metadata));
+        } else if (tr_las_vlr_is(&record, TR_LAS_LASZIP, TR_LAS_LASZIP_ID)) {
             metadata->compression = record;
         } else {
             metadata->records[metadata->record_count++] = record;
         }
     }
-    return TR_OK;
-}
-
-static const tr_las_vlr *find_record(const tr_las_metadata *metadata, const char *user, int id) {
-    for (int i = 0; i < metadata->record_count; i++)
-        if (is(&metadata->records[i], user, id))
-            return &metadata->records[i];
-    return NULL;
-}
-
-// After a header of its own size, each key is (name, where its value is, count, value).
-static int find_geo_key(const tr_las_vlr *keys, int name) {
-    uint16_t key[4];
-    for (int64_t at = sizeof key; keys && at + (int)sizeof key <= keys->bytes;
-         at += (int)sizeof key) {
-        memcpy(key, keys->data + at, sizeof key);
-        if (key[0] == name && key[1] == 0)
-            return key[3];
-    }
-    return 0;
-}
-
-static tr_status find_crs(tr_cloud_file *file, tr_las_metadata *metadata) {
-    const tr_las_vlr *keys = find_record(metadata, TR_LAS_PROJECTION, TR_LAS_GEO_KEYS_ID);
-    const tr_las_vlr *wkt = find_record(metadata, TR_LAS_PROJECTION, TR_LAS_WKT_ID);
-    const int projected = find_geo_key(keys, TR_GEO_PROJECTED);
-    const bool is_projected = projected > 0 || find_geo_key(keys, TR_GEO_MODEL) == 1;
-    const int code = is_projected ? projected : find_geo_key(keys, TR_GEO_GEOGRAPHIC);
-    const int vertical = find_geo_key(keys, TR_GEO_VERTICAL);
-    const bool has_code = code > 0 && code < USER_DEFINED;
-    metadata->is_geographic = !is_projected && find_geo_key(keys, TR_GEO_MODEL) == 2;
-    if (!wkt && !has_code)
-        wkt = find_record(metadata, "liblas", TR_LAS_WKT_ID);
-    if (wkt && strchr(wkt->data, '[') && (!has_code || metadata->header.encoding & TR_LAS_HAS_WKT))
-        return tr_span_copy(file->arena, (tr_span){wkt->data, wkt->data + strlen(wkt->data)},
-                            &metadata->crs, file->error);
-    if (has_code && vertical > 0 && vertical < USER_DEFINED)
-        return tr_arena_format(file->arena, &metadata->crs, file->error, "EPSG:%d+%d", code,
-                               vertical);
-    if (has_code)
-        return tr_arena_format(file->arena, &metadata->crs, file->error, "EPSG:%d", code);
-    if (is_projected || code > 0)
-        tr_say(file->warnings,
-               "the coordinate system of %s has neither an EPSG code nor WKT, so only "
-               "a .las or .laz result will keep it",
-               file->part.path);
     return TR_OK;
 }
 
@@ -189,5 +154,5 @@ tr_status tr_las_metadata_read(tr_cloud_file *file, const tr_file *source,
     TR_TRY(TR_ALLOCATE(file->arena, metadata->records, records, file->error));
     TR_TRY(read_records(file, source, false, metadata));
     TR_TRY(read_records(file, source, true, metadata));
-    return find_crs(file, metadata);
+    return TR_OK;
 }

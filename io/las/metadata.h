@@ -52,14 +52,6 @@ enum {
     TR_LAS_GEO_KEYS_ID = 34735
 };
 
-// GeoTIFF keys.
-enum {
-    TR_GEO_MODEL = 1024,
-    TR_GEO_GEOGRAPHIC = 2048,
-    TR_GEO_PROJECTED = 3072,
-    TR_GEO_VERTICAL = 4096
-};
-
 // Describes some of the extra bytes at the end of each point.
 typedef struct TR_PACKED {
     uint8_t reserved[2];
@@ -71,7 +63,12 @@ typedef struct TR_PACKED {
     char description[32];
 } tr_las_extra;
 
-enum { TR_LAS_HAS_RANGE = 2 | 4, TR_LAS_HAS_SCALE = 8, TR_LAS_HAS_ORIGIN = 16 };
+enum {
+    TR_LAS_HAS_NO_DATA = 1,
+    TR_LAS_HAS_RANGE = 2 | 4,
+    TR_LAS_HAS_SCALE = 8,
+    TR_LAS_HAS_ORIGIN = 16
+};
 
 static inline bool tr_las_extra_is_scaled(const tr_las_extra *extra) {
     return extra->type > 0 && extra->options & (TR_LAS_HAS_SCALE | TR_LAS_HAS_ORIGIN);
@@ -81,7 +78,7 @@ typedef struct tr_las_metadata {
     tr_las_header header; // with `count` set in every version
     int record_count, extra_count;
     tr_las_vlr *records; // all but the extras, and those that index the points
-    const tr_las_extra *extras;
+    tr_las_extra *extras;
     const char *crs; // or NULL
     bool is_geographic;
     bool is_compressed;
@@ -94,6 +91,10 @@ static inline int tr_las_header_bytes(int minor) {
 
 static inline int tr_las_vlr_header_bytes(bool is_extended) {
     return is_extended ? 60 : 54;
+}
+
+static inline bool tr_las_vlr_is(const tr_las_vlr *record, const char *user, int id) {
+    return record->id == id && strcmp(record->user, user) == 0;
 }
 
 // Reads and checks all that comes before and after the points, into zeroed metadata.

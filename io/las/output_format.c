@@ -5,20 +5,46 @@
 #include <strings.h>
 #include <time.h>
 
+#include "host/core/meaning.h"
 #include "host/core/numbers.h"
 #include "host/core/text.h"
+#include "io/las/crs.h"
 
 // The most that a stored coordinate is asked to reach, with room to round the origin.
 #define MOST_STEPS 2e9
 
-enum { MOST_EXTRAS = UINT16_MAX / sizeof(tr_las_extra), GEO_KEY_COUNT = 3 };
+enum { MOST_EXTRAS = UINT16_MAX / sizeof(tr_las_extra) };
 
-// The column with one value that has an attribute's name, in any letter case if need be.
+// What PDAL and CloudCompare call attributes, where more than case and punctuation differs.
+static const char *const synonyms[][2] = {
+    {"nir", "infrared"},
+    {"nir", "near_infrared"},
+    {"scanner_channel", "scan_channel"},
+    {"scan_angle", "scan_angle_rank"},
+    {"scan_direction_flag", "scan_direction"},
+    {"edge_of_flight_line", "flight_line_edge"},
+    {"synthetic", "synthetic_flag"},
+    {"key_point", "key_point_flag"},
+    {"withheld", "withheld_flag"},
+    {"overlap", "overlap_flag"},
+};
+
+static int find_like(const tr_layout *layout, const char *name) {
+    for (int i = 1; i < layout->column_count; i++)
+        if (tr_names_match(layout->columns[i].name, name))
+            return i;
+    return -1;
+}
+
+// The column with one value that stands for an attribute. Points from LAS keep to their own names,
+// since an extra attribute may well be called "Intensity".
 static int find_column(const tr_layout *layout, const char *name) {
     int found = tr_layout_find(layout, name);
-    for (int i = 1; found < 0 && !layout->las_metadata && i < layout->column_count; i++)
-        if (strcasecmp(layout->columns[i].name, name) == 0)
-            found = i;
+    if (found < 0 && !layout->las_metadata)
+        found = find_like(layout, name);
+    for (int i = 0; found < 0 && !layout->las_metadata && i < TR_COUNT(synonyms); i++)
+        if (strcmp(synonyms[i][0], name) == 0)
+            found = find_like(layout, synonyms[i][1]);
     return found > TR_POSITION && layout->columns[found].width == 1 ? found : TR_NO_COLUMN;
 }
 
@@ -26,19 +52,15 @@ static bool has_column(const tr_layout *layout, const char *name) {
     return find_column(layout, name) != TR_NO_COLUMN;
 }
 
-static bool is_code(const char *crs) {
-    return crs && strncasecmp(crs, "EPSG:", 5) == 0;
-}
-
-// Point formats from 6 on need WKT, which an EPSG code cannot give without the EPSG's tables.
+// Point formats from 6 on need WKT, so an EPSG code goes in an older one.
 static tr_las_header default_header(const tr_layout *layout) {
-    const bool has_color = has_column(layout, "red");
-    const bool is_old = is_code(layout->crs) || has_column(layout, "scan_angle_rank");
+    const bool has_color = tr_color_encoder_start(layout, TR_UINT16, &(tr_color_encoder){0});
+    const bool is_old = tr_las_wants_keys(layout) || tr_layout_find(layout, "scan_angle_rank") >= 0;
     const time_t now = time(NULL);
     struct tm date;
     gmtime_r(&now, &date);
     return (tr_las_header){
-        .encoding = is_code(layout->crs) ? 0 : TR_LAS_HAS_WKT,
+        .encoding = layout->gps_time == TR_GPS_ADJUSTED_TIME ? TR_LAS_HAS_ADJUSTED_TIME : 0,
         .major = 1,
         .minor = 4,
         .system = "OTHER",
@@ -50,45 +72,18 @@ static tr_las_header default_header(const tr_layout *layout) {
     };
 }
 
-// The keys that tell a geographic system from a projected one wait for tr_las_choose_quantization.
-static tr_status add_crs(tr_output *output, tr_las_metadata *metadata, const char *crs) {
-    tr_las_vlr *record = &metadata->records[metadata->record_count++];
-    const int64_t bytes = (int64_t)strlen(crs) + 1;
-    *record = (tr_las_vlr){
-        TR_LAS_PROJECTION, "Coordinate system", TR_LAS_WKT_ID, bytes > UINT16_MAX, bytes, crs};
-    if (!is_code(crs))
-        return TR_OK;
-    char *rest;
-    const long code = strtol(crs + strlen("EPSG:"), &rest, 10);
-    const long vertical = *rest == '+' ? strtol(rest + 1, &rest, 10) : 0;
-    if (*rest || code <= 0 || vertical < 0 || TR_MAX(code, vertical) >= INT16_MAX) {
-        tr_say(output->warnings, "LAS cannot hold the coordinate system '%s'", crs);
-        metadata->record_count--;
-        return TR_OK;
-    }
-    const uint16_t count = GEO_KEY_COUNT - (vertical == 0);
-    const uint16_t keys[1 + GEO_KEY_COUNT][4] = {{1, 1, 0, count},
-                                                 {TR_GEO_MODEL, 0, 1, 1},
-                                                 {TR_GEO_PROJECTED, 0, 1, (uint16_t)code},
-                                                 {TR_GEO_VERTICAL, 0, 1, (uint16_t)vertical}};
-    char *data;
-    TR_TRY(TR_ALLOCATE(output->outputs.arena, data, sizeof keys, output->error));
-    record->id = TR_LAS_GEO_KEYS_ID;
-    record->bytes = (1 + count) * (int64_t)sizeof keys[0];
-    record->data = memcpy(data, keys, sizeof keys);
-    return TR_OK;
-}
-
 static tr_status start_metadata(tr_output *output, tr_las_metadata *metadata) {
     const tr_layout *layout = output->items[0].layout;
     const tr_las_metadata *source = layout->las_metadata;
     *metadata = (tr_las_metadata){.header = source ? source->header : default_header(layout)};
     TR_TRY(TR_ALLOCATE(output->outputs.arena, metadata->records,
                        2 + (source ? source->record_count : 0), output->error));
-    for (; source && metadata->record_count < source->record_count; metadata->record_count++)
-        metadata->records[metadata->record_count] = source->records[metadata->record_count];
-    if (!source && layout->crs)
-        TR_TRY(add_crs(output, metadata, layout->crs));
+    const bool keeps_crs = source && !layout->has_own_crs && layout->crs == source->crs;
+    for (int i = 0; source && i < source->record_count; i++)
+        if (keeps_crs || !tr_las_vlr_is_crs(&source->records[i]))
+            metadata->records[metadata->record_count++] = source->records[i];
+    if (!keeps_crs)
+        TR_TRY(tr_las_add_crs(output, metadata));
 
     tr_las_header *header = &metadata->header;
     if (header->encoding & TR_LAS_HAS_WAVEFORMS)
@@ -141,14 +136,39 @@ static tr_status add_extras(tr_output *output, const tr_column *column, tr_las_e
     return TR_OK;
 }
 
+int tr_las_color_channel(const tr_schema_slot *slot) {
+    static const char *const names[] = {"red", "green", "blue"};
+    for (int k = 0; k < 3; k++)
+        if (strcmp(slot->name, names[k]) == 0)
+            return k;
+    return -1;
+}
+
+static void bind_attribute(const tr_layout *layout, const tr_component *color,
+                           tr_schema_slot *slot) {
+    const int channel = tr_las_color_channel(slot);
+    slot->column = find_column(layout, slot->name);
+    if (channel >= 0 && color) {
+        slot->column = color[channel].column;
+        slot->component = color[channel].component;
+    }
+
+    // Only under laspy's name is the angle in its stored steps. Others give it in degrees.
+    if (slot->column != TR_NO_COLUMN && strcmp(slot->name, "scan_angle") == 0 &&
+        strcmp(layout->columns[slot->column].name, slot->name) != 0)
+        slot->scale = TR_LAS_ANGLE_STEP;
+}
+
 // Attributes take the columns of their names, and extras the rest, in order.
 static void bind_slots(const tr_layout *layout, int attribute_count, bool *is_taken,
                        tr_schema *schema) {
     int column = TR_POSITION, component = 0;
+    tr_color_encoder color;
+    const bool has_color = tr_color_encoder_start(layout, TR_UINT16, &color);
     for (int i = 3; i < schema->count; i++) {
         tr_schema_slot *slot = &schema->slots[i];
         if (i < attribute_count) {
-            slot->column = find_column(layout, slot->name);
+            bind_attribute(layout, has_color ? color.channels : NULL, slot);
             is_taken[TR_MAX(slot->column, TR_POSITION)] = true;
             continue;
         }
@@ -170,7 +190,8 @@ tr_status tr_las_choose_format(tr_output *output, tr_las_metadata *metadata, tr_
     TR_TRY(tr_las_metadata_schema(arena, metadata, schema, output->error));
     const int attribute_count = schema->count;
     bind_slots(layout, attribute_count, is_taken, schema);
-    for (int i = 3; layout->las_metadata && i < attribute_count; i++)
+    for (int i = 3; layout->las_metadata && !output->items[0].is_narrowed && i < attribute_count;
+         i++)
         if (schema->slots[i].column == TR_NO_COLUMN)
             tr_say(output->warnings,
                    "'%s' lacks some of the survey's attributes, which are left blank; "
@@ -227,15 +248,5 @@ void tr_las_choose_quantization(tr_output *output, tr_las_metadata *metadata) {
                    "%s does not fit the survey's scale and offset; took %s and %s",
                    tr_axis_name(axis), TR_NUMBER_TEXT(header->scale[axis]),
                    TR_NUMBER_TEXT(header->origin[axis]));
-    }
-    if (source || metadata->record_count == 0 || metadata->records[0].id != TR_LAS_GEO_KEYS_ID)
-        return;
-    // A code alone does not say whether its system is geographic, though most that are lie here.
-    uint16_t(*keys)[4] = (void *)metadata->records[0].data;
-    const bool is_in_degrees = fmax(header->bounds[0][0], -header->bounds[0][1]) <= 360 &&
-                               fmax(header->bounds[1][0], -header->bounds[1][1]) <= 90;
-    if (is_in_degrees && keys[2][3] >= 4000 && keys[2][3] < 10000) {
-        keys[1][3] = 2;
-        keys[2][0] = TR_GEO_GEOGRAPHIC;
     }
 }

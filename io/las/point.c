@@ -1,4 +1,6 @@
 // Point formats 0 to 10. The names are those that laspy uses.
+#include <float.h>
+
 #include "host/core/numbers.h"
 #include "io/las/metadata.h"
 #include "io/text/span.h"
@@ -103,6 +105,17 @@ static void add_attributes(tr_schema *schema, const attribute *list) {
     }
 }
 
+// It is stored in the widest type of its kind.
+static double no_data_of(const tr_las_extra *extra, tr_type type, int component) {
+    const tr_type wide = tr_type_is_float(type)         ? TR_FLOAT64
+                         : tr_type_name(type)[0] == 'u' ? TR_UINT64
+                                                        : TR_INT64;
+    const tr_scalar stored = tr_scalar_at(wide, extra->no_data + component * sizeof stored);
+    const double value = tr_type_load(wide, &stored, 0);
+    return type == TR_FLOAT32 && isfinite(value) ? (float)fmax(fmin(value, FLT_MAX), -FLT_MAX)
+                                                 : value;
+}
+
 static tr_status add_extra(tr_arena *arena, const tr_las_extra *extra, tr_schema *schema,
                            tr_error *error) {
     const tr_column shape = tr_las_extra_shape(extra);
@@ -114,6 +127,9 @@ static tr_status add_extra(tr_arena *arena, const tr_las_extra *extra, tr_schema
     for (int k = 0; k < shape.width; k++) {
         tr_schema_slot *slot = tr_schema_add(schema, copy, shape.type);
         slot->run = k == 0 ? shape.width : 0;
+        slot->has_no_data = extra->type > 0 && extra->options & TR_LAS_HAS_NO_DATA;
+        if (slot->has_no_data)
+            slot->no_data = no_data_of(extra, shape.type, k);
         if (!tr_las_extra_is_scaled(extra))
             continue;
         slot->scale = extra->options & TR_LAS_HAS_SCALE ? extra->scale[k] : 1;

@@ -2,6 +2,7 @@
 
 #include "host/core/numbers.h"
 #include "io/mesh/mesh.h"
+#include "io/points/parts.h"
 
 tr_status tr_mesh_add_indices(tr_mesh *mesh, tr_indices *list, const int64_t *values,
                               int64_t count) {
@@ -72,13 +73,17 @@ static tr_status widen_positions(tr_mesh *mesh) {
 static void keep_shared_columns(tr_mesh *mesh, const tr_mesh *part) {
     tr_layout *layout = &mesh->file.layout;
     int kept = 1;
+    tr_join_metadata(layout, mesh->file.part.path, &part->file);
+    for (int i = 1; i < part->file.layout.column_count; i++)
+        if (tr_layout_find(layout, part->file.layout.columns[i].name) < 0)
+            tr_warn_of_unshared_column(mesh->file.warnings, part->file.layout.columns[i].name,
+                                       mesh->file.part);
     for (int i = 1; i < layout->column_count; i++) {
         const tr_column column = layout->columns[i];
         const int other = tr_layout_find(&part->file.layout, column.name);
         if (other < 0 || part->file.layout.columns[other].type != column.type ||
             part->file.layout.columns[other].width != column.width) {
-            tr_say(mesh->file.warnings, "'%s' is left out, because %s has no such column",
-                   column.name, part->file.part.path);
+            tr_warn_of_unshared_column(mesh->file.warnings, column.name, part->file.part);
             continue;
         }
         layout->columns[kept] = column;

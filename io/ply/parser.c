@@ -9,6 +9,8 @@
 
 enum { BLOCK_BYTES = 32 << 10 };
 
+enum { LONGEST_CRS = 16 << 10 }; // in comments that go on from one another
+
 bool tr_ply_recognise(tr_scanner *in) {
     tr_span start = in->ahead;
     return tr_span_is(tr_span_word(&start), "ply");
@@ -93,7 +95,14 @@ static tr_status read_comment(tr_ply *ply, tr_span word) {
         return TR_OK;
     if (tr_span_is(key, "time") && tr_decimal_scan(value.at, '.', &ply->time) != value.end)
         ply->time = NAN;
-    return tr_span_is(key, "crs") ? tr_span_copy(in->arena, value, &ply->crs, in->error) : TR_OK;
+    if (!tr_span_is(key, "crs"))
+        return TR_OK;
+    const char *earlier = ply->crs;
+    TR_TRY(tr_span_copy(in->arena, value, &ply->crs, in->error));
+    const size_t length = earlier ? strlen(earlier) : 0;
+    if (length == 0 || length > LONGEST_CRS || earlier[length - 1] != ',')
+        return TR_OK;
+    return tr_arena_format(in->arena, &ply->crs, in->error, "%s%s", earlier, ply->crs);
 }
 
 static tr_status check_counts(const tr_ply *ply) {

@@ -5,14 +5,16 @@
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
-#include "io/output/writer.h"
+#include "io/output/color.h"
 
-enum { BLOCK_BYTES = 1 << 18, COUNT_DIGITS = 19 };
+enum { BLOCK_BYTES = 1 << 18, COUNT_DIGITS = 19, COMMENT_BYTES = 200 };
 
 typedef struct {
     const char *properties; // the header's lines for a vertex
     int64_t row_bytes, block_rows;
     char *block;
+    tr_color_encoder color;
+    bool has_color;
 
     const char *target; // of the frame being written
     FILE *stream;
@@ -38,21 +40,24 @@ static int stored_width(const tr_layout *layout, int column) {
 }
 
 // Other programs know positions, normals and colours by these names.
-static const char *usual_name(const tr_layout *layout, int index, int component) {
+static const char *usual_name(const ply_file *ply, const tr_layout *layout, int index,
+                              int component) {
     static const char *const normals[] = {"nx", "ny", "nz"}, *const colors[] = {"red", "green",
                                                                                 "blue"};
-    const tr_column *column = &layout->columns[index];
+    const int channel = tr_color_channel(&ply->color, index, component);
+    tr_component normal[3];
     if (index == TR_POSITION)
         return tr_axis_name(component);
-    if (column->width == 3 && strcmp(column->name, "normal") == 0)
-        return normals[component];
-    return column->width == 3 && strcmp(column->name, "color") == 0 ? colors[component] : NULL;
+    for (int k = 0; k < 3 && tr_find_normal(layout, normal); k++)
+        if (normal[k].column == index && normal[k].component == component)
+            return normals[k];
+    return channel >= 0 ? colors[channel] : NULL;
 }
 
 static tr_status add_property(tr_output *output, ply_file *ply, tr_type type, const char *name,
                               const char *suffix) {
     static const char *const types[] = {
-        [TR_INT8] = "int8",      [TR_UINT8] = "uint8",   [TR_INT16] = "int16",
+        [TR_INT8] = "int8",      [TR_UINT8] = "uchar",   [TR_INT16] = "int16",
         [TR_UINT16] = "uint16",  [TR_INT32] = "int",     [TR_UINT32] = "uint",
         [TR_INT64] = "double",   [TR_UINT64] = "double", [TR_FLOAT32] = "float",
         [TR_FLOAT64] = "double",
@@ -76,19 +81,34 @@ static tr_status open_output(tr_output *output, void *state) {
     ply_file *ply = state;
     const tr_layout *layout = output->items[0].layout;
     TR_TRY(tr_arena_format(output->outputs.arena, &ply->properties, output->error, "%s", ""));
+    ply->has_color = tr_color_encoder_start(layout, TR_UINT8, &ply->color);
     for (int i = 0; i < layout->column_count; i++) {
         const tr_column *column = &layout->columns[i];
         const char *name;
         TR_TRY(tr_output_rename(output, column->name, " \t\n\v\f\r", &name));
         for (int k = 0; k < stored_width(layout, i); k++) {
-            const char *usual = usual_name(layout, i, k);
-            TR_TRY(add_property(output, ply, column->type, usual ? usual : name,
-                                usual ? "" : TR_COMPONENT_SUFFIX(column, k)));
+            const char *usual = usual_name(ply, layout, i, k);
+            const int channel = tr_color_channel(&ply->color, i, k);
+            if (channel >= 0)
+                ply->color.offsets[channel] = (int)ply->row_bytes;
+            TR_TRY(add_property(output, ply, channel >= 0 ? TR_UINT8 : column->type,
+                                usual ? usual : name, usual ? "" : TR_COMPONENT_SUFFIX(column, k)));
         }
     }
     ply->block_rows = tr_divide_up(BLOCK_BYTES, ply->row_bytes);
     return TR_ALLOCATE(output->outputs.arena, ply->block, ply->block_rows * ply->row_bytes,
                        output->error);
+}
+
+// Other readers limit a line's length, so WKT goes in pieces that end at commas.
+static void put_crs(FILE *stream, const char *crs) {
+    while (*crs) {
+        fputs("comment crs ", stream);
+        for (int used = 0; *crs && (used < COMMENT_BYTES || crs[-1] != ',' || *crs == ' ');
+             used++, crs++)
+            fputc(*crs == '\n' || *crs == '\r' ? ' ' : *crs, stream);
+        fputc('\n', stream);
+    }
 }
 
 // The header is written again once the counts are known. Padding keeps its length the same.
@@ -98,6 +118,8 @@ static void put_header(const ply_file *ply, const tr_layout *layout, int64_t fra
             __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? "little" : "big");
     if (layout->series.count > 0)
         fprintf(stream, "comment time %s\n", TR_NUMBER_TEXT(layout->series.times[frame]));
+    if (layout->crs)
+        put_crs(stream, layout->crs);
     const bool has[] = {true, layout->has_elements[TR_LINES], layout->has_elements[TR_TRIANGLES]};
     int padding = 0;
     for (int i = 0; i < TR_COUNT(has); i++)
@@ -139,8 +161,8 @@ static bool widen_integers(const tr_column *column, const void *from, int64_t ro
     return is_exact;
 }
 
-static void put_vertices(tr_output *output, ply_file *ply, const tr_table *table, int64_t first,
-                         int64_t rows) {
+static tr_status put_vertices(tr_output *output, ply_file *ply, const tr_table *table,
+                              int64_t first, int64_t rows) {
     const tr_layout *layout = output->items[0].layout;
     char *to = ply->block;
     if (tr_layout_dimensions(layout) < 3)
@@ -149,6 +171,10 @@ static void put_vertices(tr_output *output, ply_file *ply, const tr_table *table
         const tr_column *column = &layout->columns[i];
         const int64_t bytes = tr_column_bytes(column);
         const char *from = (const char *)table->columns[i] + first * bytes;
+        if (tr_color_channel(&ply->color, i, 0) >= 0) {
+            to += column->width;
+            continue;
+        }
         if (column->type != TR_INT64 && column->type != TR_UINT64)
             for (int64_t row = 0; row < rows; row++)
                 memcpy(to + row * ply->row_bytes, from + row * bytes, (size_t)bytes);
@@ -159,7 +185,12 @@ static void put_vertices(tr_output *output, ply_file *ply, const tr_table *table
                    column->name);
         to += stored_width(layout, i) * tr_type_size(column->type);
     }
+    if (ply->has_color)
+        TR_TRY(tr_color_encode(output, &ply->color, table, first, rows,
+                               (tr_record_stream){ply->stream, ply->target, ply->counts[0] + first,
+                                                  ply->row_bytes, ply->block}));
     fwrite(ply->block, (size_t)ply->row_bytes, (size_t)rows, ply->stream);
+    return TR_OK;
 }
 
 static void put_elements(ply_file *ply, const tr_table *table, tr_element kind) {
@@ -184,7 +215,8 @@ static tr_status append(tr_output *output, void *state, int item, const tr_table
     if (!ply->stream)
         TR_TRY(begin_frame(output, ply, table->frame));
     for (int64_t first = 0; first < table->rows; first += ply->block_rows)
-        put_vertices(output, ply, table, first, TR_MIN(ply->block_rows, table->rows - first));
+        TR_TRY(
+            put_vertices(output, ply, table, first, TR_MIN(ply->block_rows, table->rows - first)));
     ply->counts[0] += table->rows;
     put_elements(ply, table, TR_TRIANGLES);
     put_elements(ply, table, TR_LINES);

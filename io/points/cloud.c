@@ -8,6 +8,7 @@
 #include "host/core/numbers.h"
 #include "io/points/cloud_state.h"
 #include "io/points/convert.h"
+#include "io/points/parts.h"
 
 static tr_cloud_file describe_file(tr_cloud *cloud, tr_cloud_part part, tr_arena *arena) {
     return (tr_cloud_file){
@@ -54,6 +55,22 @@ static tr_status reject_column(const tr_cloud_file *file, const char *name) {
     return TR_INVALID;
 }
 
+// One that the user has asked for under another name is not wanted under this one too.
+static void add_essentials(tr_cloud *cloud, const tr_cloud_file *file) {
+    const tr_texts names = tr_essential_columns(file);
+    tr_layout *layout = &cloud->layout;
+    for (int i = 0; i < names.count && layout->column_count < TR_MOST_COLUMNS; i++) {
+        const int found = tr_layout_find(&file->layout, names.values[i]);
+        bool is_there = tr_layout_find(layout, names.values[i]) >= 0;
+        for (int k = 0; k < layout->column_count; k++)
+            is_there |= strcmp(cloud->state->sources[k], names.values[i]) == 0;
+        if (found < 0 || is_there)
+            continue;
+        cloud->state->sources[layout->column_count] = names.values[i];
+        layout->columns[layout->column_count++] = file->layout.columns[found];
+    }
+}
+
 static tr_status start_layout(tr_cloud *cloud, const tr_cloud_file *file) {
     const tr_texts asked = cloud->request.columns;
     const char **sources = cloud->state->sources;
@@ -79,7 +96,18 @@ static tr_status start_layout(tr_cloud *cloud, const tr_cloud_file *file) {
         TR_TRY(tr_blame(cloud->error, "columns", tr_layout_put(layout, column, cloud->error)));
         sources[layout->column_count - 1] = asked.values[i];
     }
+    layout->mass_is_mean = file->layout.mass_is_mean;
+    cloud->state->needed_count = cloud->request.names_columns ? layout->column_count : 1;
+    add_essentials(cloud, file);
     return TR_OK;
+}
+
+static bool is_wanted(const tr_cloud *cloud, const tr_cloud_file *file, const char *name) {
+    const tr_texts essentials = tr_essential_columns(file);
+    bool is_essential = false;
+    for (int i = 0; i < essentials.count; i++)
+        is_essential |= strcmp(name, essentials.values[i]) == 0;
+    return is_essential || !cloud->request.names_columns;
 }
 
 // Keeps the columns that this file has too, in a type that serves both.
@@ -87,10 +115,11 @@ static tr_status join_layout(tr_cloud *cloud, const tr_cloud_file *file) {
     const char **sources = cloud->state->sources, *first = cloud->state->first->file.part.path;
     tr_layout *layout = &cloud->layout;
     int kept = 0;
+    tr_join_metadata(layout, first, file);
     for (int i = 0; i < layout->column_count; i++) {
         tr_column column = layout->columns[i];
         const int found = tr_cloud_find_column(&file->layout, sources[i]);
-        const bool is_needed = i == TR_POSITION || cloud->request.names_columns;
+        const bool is_needed = i < cloud->state->needed_count;
         const int width = found < 0 ? 0 : file->layout.columns[found].width;
         if (is_needed && found < 0)
             return reject_column(file, sources[i]);
@@ -99,7 +128,7 @@ static tr_status join_layout(tr_cloud *cloud, const tr_cloud_file *file) {
                            "'%s' has %d values a row in %s, but %d in %s; read them apart",
                            column.name, column.width, first, width, file->part.path);
         if (width != column.width) {
-            tr_say(cloud->remarks, "left out '%s', which not every part has", column.name);
+            tr_warn_of_unshared_column(cloud->warnings, column.name, file->part);
             continue;
         }
         column.type = tr_type_join(column.type, file->layout.columns[found].type);
@@ -107,10 +136,11 @@ static tr_status join_layout(tr_cloud *cloud, const tr_cloud_file *file) {
         layout->columns[kept++] = column;
     }
     layout->column_count = kept;
-    if (layout->crs && file->layout.crs && strcmp(layout->crs, file->layout.crs) != 0)
-        tr_say(cloud->warnings,
-               "not every file has the coordinate system of %s, and positions are not converted",
-               first);
+    const tr_cloud_file *head = &cloud->state->first->file;
+    for (int i = 1; i < file->layout.column_count; i++)
+        if (tr_cloud_find_column(&head->layout, file->layout.columns[i].name) < 0 &&
+            is_wanted(cloud, file, file->layout.columns[i].name))
+            tr_warn_of_unshared_column(cloud->warnings, file->layout.columns[i].name, head->part);
     return TR_OK;
 }
 
@@ -131,11 +161,30 @@ static tr_status copy_frames(tr_cloud *cloud, tr_known_part *part, const tr_clou
     return TR_OK;
 }
 
+static tr_file_identity identify(const char *path) {
+    struct stat found = {0};
+    stat(path, &found); // opening it will report a failure
+    return (tr_file_identity){found.st_dev, found.st_ino};
+}
+
+static bool are_one_file(tr_file_identity a, tr_file_identity b) {
+    return a.inode == b.inode && a.device == b.device;
+}
+
+static tr_status copy_gathered(tr_cloud *cloud, tr_known_part *part, tr_texts paths) {
+    if (paths.count > 0)
+        TR_TRY(TR_ALLOCATE(cloud->arena, part->gathered, paths.count, cloud->error));
+    for (; part->gathered_count < paths.count; part->gathered_count++)
+        part->gathered[part->gathered_count] = identify(paths.values[part->gathered_count]);
+    return TR_OK;
+}
+
 static tr_status describe_part(tr_cloud *cloud, tr_known_part *part) {
     tr_cloud_state *state = cloud->state;
     TR_TRY(tr_cloud_open_part(cloud, part, &state->current));
     const tr_cloud_file *file = &state->current->file;
     TR_TRY(copy_frames(cloud, part, file));
+    TR_TRY(copy_gathered(cloud, part, file->gathered));
     state->current->of = NULL; // the list of parts may move
     if (file->absence)
         return state->absence ? TR_OK
@@ -153,7 +202,6 @@ static tr_status describe_part(tr_cloud *cloud, tr_known_part *part) {
 
 static tr_status add_part(tr_cloud *cloud, tr_known_part part) {
     tr_cloud_state *state = cloud->state;
-    struct stat found = {0};
     if (state->part_count == state->part_capacity) {
         state->part_capacity = 2 * state->part_capacity + 1;
         TR_TRY(TR_RESIZE(cloud->arena, state->parts, state->part_capacity, cloud->error));
@@ -162,20 +210,15 @@ static tr_status add_part(tr_cloud *cloud, tr_known_part part) {
     if (part.part.particle_type)
         TR_TRY(tr_arena_format(cloud->arena, &part.part.particle_type, cloud->error, "%s",
                                part.part.particle_type));
-    stat(part.part.path, &found); // opening it will report a failure
-    part.device = found.st_dev;
-    part.inode = found.st_ino;
+    part.identity = identify(part.part.path);
     state->parts[state->part_count] = part;
     return describe_part(cloud, &state->parts[state->part_count++]);
 }
 
 static bool is_implied(const tr_cloud_state *state, const char *path) {
-    struct stat found;
-    if (stat(path, &found) != 0)
-        return false;
+    const tr_file_identity wanted = identify(path);
     for (int i = state->part_count - 1; i >= 0; i--)
-        if (state->parts[i].is_implied && state->parts[i].device == found.st_dev &&
-            state->parts[i].inode == found.st_ino)
+        if (state->parts[i].is_implied && are_one_file(state->parts[i].identity, wanted))
             return true;
     return false;
 }
@@ -207,6 +250,60 @@ tr_status tr_cloud_add(tr_cloud *cloud, const char *path) {
                                                .set = state->set_count - 1}));
     }
     return TR_OK;
+}
+
+static bool have_one_type(const tr_known_part *a, const tr_known_part *b) {
+    const char *one = a->part.particle_type, *other = b->part.particle_type;
+    return one && other ? strcmp(one, other) == 0 : one == other;
+}
+
+// The frames of a series may share their positions, and differ in time and in other columns.
+static bool gathers(const tr_known_part *whole, const tr_known_part *part) {
+    if (part == whole || !have_one_type(part, whole) ||
+        (part->set != whole->set && part->frames->time != whole->frames->time))
+        return false;
+    for (int i = 0; i < whole->gathered_count; i++)
+        if (are_one_file(part->identity, whole->gathered[i]))
+            return true;
+    return false;
+}
+
+// In a series, the parts that have none of the type go with their fellows.
+static void mark_gathered(tr_cloud_state *state, const tr_known_part *whole) {
+    tr_known_part *const end = state->parts + state->part_count;
+    for (tr_known_part *part = state->parts; part < end; part++) {
+        if (!gathers(whole, part))
+            continue;
+        part->is_repeat = true;
+        for (tr_known_part *other = state->parts; part->set != whole->set && other < end; other++)
+            other->is_repeat |= other->set == part->set && other->frames->rows == 0;
+    }
+}
+
+// A pattern may match both the parts of a snapshot and the virtual file that joins them.
+static void drop_gathered_parts(tr_cloud *cloud) {
+    tr_cloud_state *state = cloud->state;
+    int kept = 0;
+    for (int i = 0; i < state->part_count; i++)
+        if (state->parts[i].gathered_count > 0 && !state->parts[i].is_repeat)
+            mark_gathered(state, &state->parts[i]);
+    for (int i = 0; i < state->part_count; i++)
+        if (!state->parts[i].is_repeat)
+            state->parts[kept++] = state->parts[i];
+    if (kept < state->part_count)
+        tr_say(cloud->remarks,
+               "files whose points a virtual dataset gathers are read once, through it");
+    state->part_count = kept;
+}
+
+static void warn_of_repeats(const tr_cloud *cloud) {
+    const tr_known_part *parts = cloud->state->parts;
+    for (const tr_known_part *part = parts; part < parts + cloud->state->part_count; part++)
+        for (const tr_known_part *other = part; other > parts && other[-1].set == part->set;
+             other--)
+            if (are_one_file(part->identity, other[-1].identity) && have_one_type(part, other - 1))
+                tr_say(cloud->warnings, "%s is named twice, so its points are read twice",
+                       part->part.path);
 }
 
 static bool same_period(const double *a, const double *b) {
@@ -316,6 +413,9 @@ tr_status tr_cloud_finalize(tr_cloud *cloud) {
     cloud->callbacks = (tr_io_callbacks){0};
     if (!state->first)
         return TR_REJECT(cloud->error, "particle_type", "%s", state->absence);
+    const bool is_one_file = state->part_count == 1;
+    drop_gathered_parts(cloud);
+    warn_of_repeats(cloud);
     TR_TRY(list_frames(cloud, &count));
     if (cloud->picks_frame) {
         TR_TRY(pick_frame(cloud, count));
@@ -325,7 +425,7 @@ tr_status tr_cloud_finalize(tr_cloud *cloud) {
         TR_TRY(set_times(cloud, count));
     }
     set_rows_and_period(cloud, count);
-    if (state->part_count == 1) {
+    if (is_one_file) {
         state->current = state->first;
         state->current->of = state->parts;
     } else {

@@ -6,12 +6,19 @@
 #include "io/points/cloud.h"
 
 typedef struct {
+    dev_t device;
+    ino_t inode;
+} tr_file_identity;
+
+typedef struct {
     tr_cloud_part part;
     const tr_reader *reader;
     bool is_implied; // by any part of the same set
-    dev_t device;
-    ino_t inode;
-    int set; // the parts of a set are neighbours, and share their frames
+    tr_file_identity identity;
+    tr_file_identity *gathered; // as in tr_cloud_file
+    int gathered_count;
+    bool is_repeat; // of what another part gathers
+    int set;        // the parts of a set are neighbours, and share their frames
     int64_t frame_count;
     tr_cloud_frame *frames;
 } tr_known_part;
@@ -34,6 +41,7 @@ typedef struct tr_cloud_state {
     tr_known_frame *frames;
     const char *absence;
     const char *sources[TR_MOST_COLUMNS]; // the name in the files of each column
+    int needed_count;                     // the first columns, which no part may lack
 
     // The first part that has points stays open, because the layout points into it.
     tr_open_part *first, *current;

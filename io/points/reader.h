@@ -21,6 +21,7 @@ typedef struct {
     bool wants_all_columns; // even those that are too wide or too many to carry unasked
     bool wants_series;      // the file was named by `series`
     bool ignores_other_parts;
+    bool has_own_crs;  // so that of the file is of no interest
     char decimal_mark; // of text: '.' or ',', or 0 to tell from the file
     int file_count;    // that `file` names
     enum { TR_ROWS_GUESSED, TR_ROWS_FIRST, TR_ROWS_LAST } orientation; // of a 2-D dataset
@@ -61,6 +62,7 @@ typedef struct {
     int64_t fixed_bytes, row_bytes; // working memory, as in a stage's footprint
     int64_t row_multiple;           // reading goes best in multiples of this; may stay 0
     const tr_cloud_frame *frames;   // for each frame, over what the layout says; may be NULL
+    tr_texts gathered;              // other files, all of whose points this one shows as its own
     const char *absence; // instead of a layout: why it has no such points, though other parts may
 } tr_cloud_file;
 
@@ -97,6 +99,14 @@ typedef struct {
     // asked in order, starting again from 0 for each pass, and lowers `count` only at the end.
     tr_status (*read)(tr_cloud_file *file, void *state, tr_cloud_rows *rows);
 } tr_reader;
+
+// What comes along whichever columns are listed, if the file has it: without these, stages would
+// take a snapshot's particles for points of mass 1.
+static inline tr_texts tr_essential_columns(const tr_cloud_file *file) {
+    static const char *const names[] = {"mass", "smoothing_length"};
+    const bool wants_none = file->request->names_columns && file->request->columns.count == 0;
+    return (tr_texts){file->layout.is_snapshot && !wants_none ? 2 : 0, names};
+}
 
 // The start of a file, in room for TR_HEAD_BYTES. A folder, a pipe or an empty file is an error.
 tr_status tr_read_head(const char *path, uint8_t *head, int64_t *length, tr_error *error);

@@ -18,6 +18,7 @@ static const char *const axis_names[][3] = {
     {"xcoord", "ycoord", "zcoord"},
     {"xcoordinate", "ycoordinate", "zcoordinate"},
     {"coordx", "coordy", "coordz"},
+    {"cartesianx", "cartesiany", "cartesianz"},
     {"xpos", "ypos", "zpos"},
     {"xm", "ym", "zm"},
     {"xmm", "ymm", "zmm"},
@@ -53,6 +54,12 @@ int tr_axis_of_name(const char *name) {
             if (strcmp(spelling, axis_names[family][axis]) == 0)
                 return axis;
     return strcmp(spelling, "position0") == 0 ? 0 : strcmp(spelling, "position1") == 0 ? 1 : -1;
+}
+
+bool tr_names_are_geographic(const char *x, const char *y) {
+    x = SPELLING(x);
+    return (strncmp(x, "lon", 3) == 0 || strcmp(x, "lng") == 0) &&
+           strncmp(SPELLING(y), "lat", 3) == 0;
 }
 
 tr_schema_slot *tr_schema_add(tr_schema *schema, const char *name, tr_type type) {
@@ -160,6 +167,23 @@ static tr_status take_axis(const tr_schema *schema, const char *name, tr_cloud_f
     return slot ? add_axis(slot, file) : TR_OK;
 }
 
+static void note_missing_z(const tr_schema *schema, const tr_cloud_file *file) {
+    static const char *const starts[] = {"depth", "height", "elev", "alti", "z_", "z ", "z."};
+    for (const tr_schema_slot *slot = schema->slots; slot < schema->slots + schema->count; slot++) {
+        for (int i = 0; i < TR_COUNT(starts) && !slot->is_hidden; i++) {
+            if (strncasecmp(slot->name, starts[i], strlen(starts[i])) != 0)
+                continue;
+            tr_say(file->warnings,
+                   "'%s' is not taken for z, so the points are 2-D; list the position's two or "
+                   "three columns in 'dataset'",
+                   slot->name);
+            return;
+        }
+    }
+    tr_say(file->remarks,
+           "no column is named as a z, so the points are 2-D; 'dataset' can name three");
+}
+
 static tr_status take_likely_axes(const tr_schema *schema, tr_cloud_file *file) {
     const tr_column *position = &file->layout.columns[TR_POSITION];
     int count, stem;
@@ -176,8 +200,7 @@ static tr_status take_likely_axes(const tr_schema *schema, tr_cloud_file *file) 
             TR_TRY(take_axis(schema, axis_names[other][2], file));
     }
     if (position->width == 2)
-        tr_say(file->remarks,
-               "no column is named as a z, so the points are 2-D; 'dataset' can name three");
+        note_missing_z(schema, file);
     if (position->width == 0 && schema->count == 1)
         return add_axis(schema->slots, file);
     if (position->width > 0)
@@ -264,5 +287,10 @@ tr_status tr_schema_map_columns(tr_schema *schema, tr_texts usual_axes, tr_cloud
     TR_TRY(axes.count > 0 ? take_named_axes(schema, axes, file) : take_likely_axes(schema, file));
     if (file->layout.columns[TR_POSITION].width == 0)
         return TR_FAIL(file->error, TR_FAILED, "%s has no column of numbers", file->part.path);
+    const char *names[2] = {"", ""};
+    for (const tr_schema_slot *slot = schema->slots; slot < schema->slots + schema->count; slot++)
+        if (slot->column == TR_POSITION && slot->component < 2)
+            names[slot->component] = slot->name;
+    file->layout.is_geographic = tr_names_are_geographic(names[0], names[1]);
     return add_columns(schema, file);
 }

@@ -26,10 +26,12 @@ static inline tr_scalar tr_scalar_at(tr_type type, const void *bytes) {
 // One scalar of a record.
 typedef struct {
     const char *name;
-    tr_type type;          // as stored: little-endian, at any alignment
-    int offset;            // in the record
-    int shift, bits;       // if `bits` is set, the value is only these bits of a uint8
-    double scale, origin;  // if `scale` is set, the value is stored x scale + origin
+    tr_type type;         // as stored: little-endian, at any alignment
+    int offset;           // in the record
+    int shift, bits;      // if `bits` is set, the value is only these bits of a uint8
+    double scale, origin; // if `scale` is set, the value is stored x scale + origin
+    bool has_no_data;     // a stored `no_data` stands for a missing value
+    double no_data;
     int run;               // if set, this many slots from here on are one column
     int column, component; // where it goes; set by tr_schema_map_columns
     bool is_hidden;        // so it goes nowhere
@@ -46,6 +48,9 @@ tr_schema_slot *tr_schema_add(tr_schema *schema, const char *name, tr_type type)
 
 // The axis that a name such as "X", "Northing (m)" or "lon" stands for, or -1.
 int tr_axis_of_name(const char *name);
+
+// Whether the names of x and y are those of longitude and latitude.
+bool tr_names_are_geographic(const char *x, const char *y);
 
 // Whether the request lists this column, in any letter case.
 bool tr_request_names(const tr_cloud_request *request, const char *name);

@@ -343,6 +343,14 @@ static int64_t find_line_in_doubt(const sample *table, const row_summary *first)
     return 0;
 }
 
+static int64_t find_stated_rows(const sample *table, const row_summary *first) {
+    if (first == table->rows || first == table->rows + table->count ||
+        first[-1].line + 1 != first->line || !has_values(first - 1) || !is_count(table, first - 1))
+        return TR_UNKNOWN_ROWS;
+    const tr_entry count = tr_entry_read(tr_span_trim(first[-1].text));
+    return tr_entry_is_count(count) ? (int64_t)count.magnitude : TR_UNKNOWN_ROWS;
+}
+
 tr_status tr_dialect_guess(tr_scanner *in, const tr_cloud_request *request, tr_dialect *dialect) {
     TR_SCOPED tr_arena scratch = {0};
     sample *table;
@@ -354,7 +362,8 @@ tr_status tr_dialect_guess(tr_scanner *in, const tr_cloud_request *request, tr_d
     if (may_be_prose)
         table->header = &table->last_comment;
     *dialect = (tr_dialect){table->separator, .count = count_columns(table, first),
-                            .may_be_prose = may_be_prose, .line_in_doubt = line_in_doubt};
+                            .may_be_prose = may_be_prose, .line_in_doubt = line_in_doubt,
+                            .stated_rows = find_stated_rows(table, first)};
     if (!table->header && first < end && numbers_columns(first, table->separator))
         dialect->line_like_header = first->line;
     if (tr_span_is_empty(tr_scanner_whole_lines(in)) && !in->is_drained)

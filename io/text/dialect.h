@@ -21,6 +21,7 @@ typedef struct {
     bool may_be_prose;        // the header is just a comment with a word for each column
     int64_t line_in_doubt;    // one that is skipped, but could have been meant as values; or 0
     int64_t line_like_header; // one that is read, but could have been meant as names; or 0
+    int64_t stated_rows;      // by a count right above the values, as in PTS; or TR_UNKNOWN_ROWS
     int64_t skipped_bytes, skipped_lines; // before the first row of values
 } tr_dialect;
 

@@ -44,6 +44,10 @@ static inline bool tr_entry_is_number(tr_entry entry) {
     return entry.kind == TR_ENTRY_WHOLE || entry.kind == TR_ENTRY_NUMBER;
 }
 
+static inline bool tr_entry_is_count(tr_entry entry) {
+    return entry.kind == TR_ENTRY_WHOLE && !entry.is_negative && entry.magnitude <= INT64_MAX;
+}
+
 static inline bool tr_is_line_end(char c) {
     return c == '\n' || c == '\r';
 }

@@ -7,7 +7,7 @@
 #include "io/text/entry.h"
 
 // A chunk and its records stay in a core's cache.
-enum { STRETCH_BYTES = 256 << 10 };
+enum { CHUNK_BYTES = 256 << 10 };
 
 static const char *skip_plain_entry(const char *at, char separator) {
     const char *const start = at;
@@ -124,10 +124,12 @@ static tr_status parse_any_row(const tr_row_parser *parser, tr_row *row, tr_scal
     }
     int entries = 0, filled = 0;
     bool has_gap = false;
+    tr_entry first = {0};
     tr_status status = TR_OK;
     for (tr_span text; tr_row_take(row, &text); entries++) {
         const tr_entry entry = tr_entry_read(text);
         filled = entry.kind == TR_ENTRY_EMPTY ? filled : entries + 1;
+        first = entries == 0 ? entry : first;
         if (entries >= dialect->count || status != TR_OK)
             continue;
         status = store_entry(parser, entries, text, entry, &record[entries], &chunk->error);
@@ -138,6 +140,10 @@ static tr_status parse_any_row(const tr_row_parser *parser, tr_row *row, tr_scal
         return TR_FAIL(&chunk->error, TR_FAILED, "a quote opens here and is not closed; close it");
     if (filled == 0)
         return TR_OK;
+    if (entries == 1 && dialect->stated_rows != TR_UNKNOWN_ROWS && tr_entry_is_count(first)) {
+        chunk->stated_rows = tr_size_plus(chunk->stated_rows, (int64_t)first.magnitude);
+        return TR_OK;
+    }
     TR_TRY(check_length(dialect, entries, filled, &chunk->error));
     TR_TRY(status);
     if (has_gap && chunk->line_with_gap == 0)
@@ -173,9 +179,9 @@ static void parse_chunk(const tr_row_parser *parser, const char *limit, tr_text_
 tr_status tr_row_parser_start(tr_row_parser *parser) {
     tr_scanner *in = parser->in;
     if (!parser->chunks) {
-        parser->threads = (int)TR_MIN(parser->threads, in->file->size / STRETCH_BYTES + 1);
+        parser->threads = (int)TR_MIN(parser->threads, in->file->size / CHUNK_BYTES + 1);
         const int bytes = parser->schema->record_bytes;
-        parser->capacity = tr_divide_up(4 * TR_MIN(in->file->size, STRETCH_BYTES), bytes);
+        parser->capacity = tr_divide_up(4 * TR_MIN(in->file->size, CHUNK_BYTES), bytes);
         TR_TRY(TR_ALLOCATE(in->arena, parser->chunks, parser->threads, in->error));
         for (int i = 0; i < parser->threads; i++)
             TR_TRY(TR_ALLOCATE(in->arena, parser->chunks[i].records, parser->capacity * bytes,
@@ -185,13 +191,15 @@ tr_status tr_row_parser_start(tr_row_parser *parser) {
     TR_TRY(tr_scanner_fill(in, parser->dialect->skipped_bytes + 1));
     in->ahead.at += TR_MIN(parser->dialect->skipped_bytes, in->ahead.end - in->ahead.at);
     in->line = parser->dialect->skipped_lines;
-    parser->stretch_count = 0;
+    parser->rows = 0;
+    parser->stated_rows = parser->dialect->stated_rows;
+    parser->chunk_count = 0;
     return TR_OK;
 }
 
 // Each thread starts at a line, on the guess that a row starts there too.
 static int split_into_chunks(tr_row_parser *parser, tr_span text) {
-    const int64_t share = TR_MIN(tr_divide_up(text.end - text.at, parser->threads), STRETCH_BYTES);
+    const int64_t share = TR_MIN(tr_divide_up(text.end - text.at, parser->threads), CHUNK_BYTES);
     int count = 0;
     for (; count < parser->threads && text.at < text.end; count++) {
         tr_row row = {.rest = {text.at + TR_MIN(share, text.end - text.at), text.end}};
@@ -210,8 +218,10 @@ static tr_status accept_chunks(tr_row_parser *parser, int count, bool may_grow) 
         if (each->line_with_gap > 0 && parser->line_with_gap == 0)
             parser->line_with_gap = in->line + each->line_with_gap;
         in->line += each->lines;
+        parser->rows += each->count;
+        parser->stated_rows = tr_size_plus(parser->stated_rows, each->stated_rows);
         in->ahead.at = each->text.at;
-        parser->stretch_count++;
+        parser->chunk_count++;
         if (each->status != TR_OK && !(each->wants_more_text && may_grow)) {
             in->line++;
             return TR_SCANNER_FAIL(in, "%s", each->error.message);
@@ -224,14 +234,14 @@ static tr_status accept_chunks(tr_row_parser *parser, int count, bool may_grow) 
 
 tr_status tr_row_parser_advance(tr_row_parser *parser) {
     tr_scanner *in = parser->in;
-    for (int64_t bytes = parser->threads * (int64_t)STRETCH_BYTES;; bytes *= 2) {
+    for (int64_t bytes = parser->threads * (int64_t)CHUNK_BYTES;; bytes *= 2) {
         TR_TRY(tr_scanner_fill(in, bytes));
         const tr_span text = tr_scanner_whole_lines(in);
         const int count = split_into_chunks(parser, text);
 #pragma omp parallel for num_threads(parser->threads) if (count > 1)
         for (int i = 0; i < count; i++)
             parse_chunk(parser, text.end, &parser->chunks[i]);
-        parser->stretch_count = 0;
+        parser->chunk_count = 0;
         TR_TRY(accept_chunks(parser, count, !in->is_drained && bytes <= TR_LONGEST_LINE));
         if (in->ahead.at > text.at || in->is_drained)
             return TR_OK;

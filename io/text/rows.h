@@ -16,6 +16,7 @@ typedef struct {
     char *records;
     int64_t count, taken;
     int64_t lines;
+    int64_t stated_rows;   // by the counts that begin further scans
     int64_t line_with_gap; // the first whose position is missing, from 1; or 0
     bool wants_more_text;  // the failure is a quote that further text may close
     tr_status status;
@@ -32,8 +33,9 @@ typedef struct {
     int threads;
     int64_t capacity; // of a chunk, in rows; enough for entries of two bytes
     tr_text_chunk *chunks;
-    int stretch_count;     // in this round
-    int64_t line_with_gap; // in the whole file
+    int chunk_count;           // in this round
+    int64_t line_with_gap;     // in the whole file
+    int64_t rows, stated_rows; // so far
 } tr_row_parser;
 
 // Moves to the first row of values, allocating on first use.

@@ -1,9 +1,11 @@
 // Points from CSV, TSV and XYZ text.
 #include <inttypes.h>
 #include <stdlib.h>
+#include <strings.h>
 
 #include "host/core/numbers.h"
 #include "host/core/text.h"
+#include "io/input/foreign.h"
 #include "io/text/encoding.h"
 #include "io/text/rows.h"
 
@@ -29,32 +31,36 @@ static bool recognises(const char *path, const uint8_t *head, int64_t length) {
     return controls <= length / 32;
 }
 
-// Other formats have rows of numbers too, which must not be taken for points.
-static tr_status refuse_other_formats(const tr_scanner *in) {
-    static const char *const formats[][2] = {
-        {"ncols ", "an ESRI grid"},     {"OFF", "an OFF mesh"},  {"solid ", "an STL mesh"},
-        {"# vtk", "a legacy VTK file"}, {"<?xml", "XML"},        {"{", "JSON"},
-        {"ITEM:", "a LAMMPS dump"},     {"# .PCD", "a PCD file"}};
-    for (int i = 0; i < TR_COUNT(formats); i++) {
-        const size_t length = strlen(formats[i][0]);
-        if (tr_span_starts(in->ahead, formats[i][0]) &&
-            (formats[i][0][length - 1] != 'F' || tr_is_blank(in->ahead.at[length])))
-            return TR_FAIL(in->error, TR_FAILED,
-                           "%s is %s, which is not supported; convert it to "
-                           "PLY or CSV",
-                           in->file->path, formats[i][1]);
-    }
-    return TR_OK;
+// Leica's PTS has no header: a count, and then x y z with an intensity, a colour or both. Returns
+// the names of the columns after z, or NULL.
+static const char *const *name_pts_columns(const tr_cloud_file *file, const tr_dialect *dialect) {
+    static const char *const names[] = {"intensity", "red", "green", "blue"};
+    const char *extension = strrchr(file->part.path, '.');
+    const bool is_named = extension && strcasecmp(extension, ".pts") == 0;
+    const int count = dialect->count;
+    bool ends_in_color = count == 6 || count == 7;
+    for (int i = count - 3; ends_in_color && i < count; i++)
+        ends_in_color = dialect->headings[i].is_whole && dialect->headings[i].last >= 0 &&
+                        dialect->headings[i].last <= UINT8_MAX;
+    if (dialect->header || file->request->dataset.count > 0 || dialect->headings->texts > 0)
+        return NULL;
+    if (is_named ? ends_in_color || count == 4
+                 : ends_in_color && count == 7 && dialect->stated_rows != TR_UNKNOWN_ROWS)
+        return names + (count == 6);
+    return NULL;
 }
 
 static tr_status list_slots(tr_cloud_file *file, table *text) {
     const tr_dialect *dialect = &text->dialect;
+    const char *const *pts_names = name_pts_columns(file, dialect);
     TR_TRY(TR_ALLOCATE(file->arena, text->schema.slots, dialect->count, file->error));
     for (int i = 0; i < dialect->count; i++) {
         const tr_heading *heading = &dialect->headings[i];
         tr_schema_slot *slot = tr_schema_add(&text->schema, heading->name, TR_FLOAT64);
         if (!slot->name)
             TR_TRY(tr_arena_format(file->arena, &slot->name, file->error, "column_%d", i + 1));
+        if (pts_names && i >= 3 && !tr_request_names(file->request, slot->name))
+            slot->name = pts_names[i - 3];
         slot->is_hidden = tr_heading_is_text(heading) || (!heading->name && heading->numbers == 0);
         if (tr_heading_is_text(heading) && tr_request_names(file->request, slot->name))
             return TR_REJECT(file->error, "columns",
@@ -127,7 +133,7 @@ static void gather_traits(const table *text, uint8_t *traits) {
     const int count = text->schema.count;
     for (int i = 0; i < count; i++) {
         const int column = text->schema.slots[i].column;
-        for (int k = 0; parser->treatments[i] == TR_PROBE && k < parser->stretch_count; k++) {
+        for (int k = 0; parser->treatments[i] == TR_PROBE && k < parser->chunk_count; k++) {
             const tr_scalar *values = (const tr_scalar *)parser->chunks[k].records + i;
             for (int64_t row = 0; row < parser->chunks[k].count; row++)
                 traits[column] |= (uint8_t)values[row * count].int64;
@@ -160,7 +166,7 @@ static tr_status infer_types(tr_cloud_file *file, table *text) {
         if (is_first)
             TR_TRY(tr_row_parser_start(&text->parser));
         TR_TRY(tr_row_parser_advance(&text->parser));
-        if (text->parser.stretch_count == 0)
+        if (text->parser.chunk_count == 0)
             break;
         gather_traits(text, traits);
     }
@@ -183,7 +189,7 @@ static tr_status open_columns(tr_cloud_file *file, table *text) {
     TR_TRY(tr_file_open(file->arena, file->part.path, &source, file->error));
     TR_TRY(tr_scanner_open(file->arena, source, &in, file->error));
     in->callbacks = file->callbacks;
-    TR_TRY(refuse_other_formats(in));
+    TR_TRY(tr_refuse_foreign_text(source->path, in->ahead, file->error));
     TR_TRY(tr_dialect_guess(in, file->request, &text->dialect));
     if (text->dialect.line_in_doubt > 0)
         tr_say(file->warnings, "%s:%" PRId64 ": skipped this line as a title or as units",
@@ -248,7 +254,7 @@ static tr_status start(table *text, const tr_cloud_rows *rows) {
 // Moves parsed rows into the columns from `row` on, and returns the row after them.
 static int64_t copy_rows_out(const tr_cloud_file *file, const table *text,
                              const tr_cloud_rows *rows, int64_t row) {
-    const int count = text->parser.stretch_count;
+    const int count = text->parser.chunk_count;
     tr_text_chunk *const chunks = text->parser.chunks;
     int64_t starts[count + 1];
     starts[0] = row;
@@ -264,6 +270,14 @@ static int64_t copy_rows_out(const tr_cloud_file *file, const table *text,
     return starts[count];
 }
 
+static void check_stated_rows(const tr_cloud_file *file, const tr_row_parser *parser) {
+    if (parser->dialect->stated_rows != TR_UNKNOWN_ROWS && parser->stated_rows != parser->rows)
+        tr_say(file->warnings,
+               "%s says that it has %" PRId64 " points, but has %" PRId64
+               "; check that it was written in full",
+               file->part.path, parser->stated_rows, parser->rows);
+}
+
 static tr_status read_table(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
     table *text = state;
     if (rows->first_row == 0)
@@ -271,8 +285,10 @@ static tr_status read_table(tr_cloud_file *file, void *state, tr_cloud_rows *row
     int64_t row = copy_rows_out(file, text, rows, 0);
     while (row < rows->count) {
         TR_TRY(tr_row_parser_advance(&text->parser));
-        if (text->parser.stretch_count == 0)
+        if (text->parser.chunk_count == 0) {
             rows->count = row;
+            check_stated_rows(file, &text->parser);
+        }
         row = copy_rows_out(file, text, rows, row);
     }
     if (text->parser.line_with_gap > 0)

@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "host/core/meaning.h"
+#include "io/crs/epsg.h"
 
 // "EPSG:N", or "EPSG:N+M" with a vertical system.
 static bool is_code(const char *text) {
@@ -37,5 +38,5 @@ tr_status tr_stage_set_crs(tr_stage *stage, const char *crs, bool sets_position)
                          "EPSG:32633, or WKT",
                          crs);
     tr_set_crs(output, crs);
-    return TR_OK;
+    return tr_epsg_note_degrees(output, stage->error);
 }

@@ -109,6 +109,10 @@ bool tr_value_to_integer(const tr_value *value, long double *integer) {
     return true;
 }
 
+bool tr_value_is_word(const tr_value *value, const char *word) {
+    return value->kind == TR_VALUE_SCALAR && strcmp(value->text, word) == 0;
+}
+
 bool tr_value_to_flag(const tr_value *value, bool *flag) {
     static const char *const words[] = {"false", "true", "no", "yes", "off", "on"};
     for (int i = 0; value->kind == TR_VALUE_SCALAR && i < TR_COUNT(words); i++) {

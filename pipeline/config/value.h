@@ -48,5 +48,8 @@ const char *tr_value_describe(const tr_value *value, char text[96]);
 bool tr_value_to_number(const tr_value *value, double *number);
 bool tr_value_to_integer(const tr_value *value, long double *integer);
 
+// Whether it is this word, in quotes or not: JSON has no other way to write one.
+bool tr_value_is_word(const tr_value *value, const char *word);
+
 // true, yes, on and their opposites, in any letter case.
 bool tr_value_to_flag(const tr_value *value, bool *flag);

@@ -20,7 +20,8 @@ set(sources
   host/core/arena.c host/core/calendar.c host/core/error.c host/core/layout.c host/core/notes.c
   host/core/meaning.c host/core/pages.c host/core/text.c host/core/type.c
   io/field/units.c io/netcdf/classic.c io/input/file.c io/points/schema.c io/points/schema_unpack.c
-  io/las/las_reader.c io/las/point.c io/las/metadata.c
+  io/input/foreign.c io/points/parts.c
+  io/crs/epsg.c io/las/crs.c io/las/las_reader.c io/las/point.c io/las/metadata.c
   io/laz/attributes.c io/laz/chunk.c io/laz/coder.c io/laz/container.c io/laz/layered.c
   io/laz/laz_reader.c io/laz/pointwise.c
   io/mesh/builder.c io/mesh/edit.c io/mesh/gmsh.c io/mesh/medit.c io/mesh/obj.c io/mesh/polygon.c
@@ -37,7 +38,7 @@ file(GLOB vtk RELATIVE ${root} CONFIGURE_DEPENDS ${root}/io/vtk/dataset/*.c)
 list(APPEND sources ${vtk} host/core/cell_grid.c io/mesh/vtk_cells.c io/points/convert.c
   io/text/xml.c io/vtk/cell_types.c)
 list(TRANSFORM sources PREPEND ${root}/)
-add_library(parsers STATIC ${sources} fuzz.c mesh.c points.c)
+add_library(parsers STATIC ${sources} fuzz.c mesh.c no_proj.c points.c)
 target_link_libraries(parsers PUBLIC PkgConfig::VTK PkgConfig::YAML m)
 
 # Each folder of seeds is a target.

@@ -1,4 +1,5 @@
 // Snapshots and trajectories.
+#include <stdio.h>
 #include <unistd.h>
 
 #include "tests/harness/stored.h"
@@ -240,7 +241,7 @@ TEST(a_record_that_only_some_steps_have_is_left_out) {
     }
     store_list("a.h5part", "Step#0/density", 1, 5);
     store_list("a.h5part", "Step#2/Block/E", 4, 0);
-    REQUIRE_TEXT(remarks("file: a.h5part"), "left out 'density'");
+    REQUIRE_TEXT(REQUIRE_SUCCESS(read_points("", "file: a.h5part")).err, "left out 'density'");
     REQUIRE_COUNTING("frames/000000/weight", 7, 1);
     REQUIRE_COUNTING("frames/000001/position", 0, 2);
     REQUIRE_COUNTING("frames/000002/position", 0, 0);
@@ -320,4 +321,167 @@ TEST(openpmd_positions_are_in_metres_with_their_offsets) {
         REQUIRE(points.shape[1] == 2 && !has_object("out.h5", "p/positionOffset"));
         REQUIRE(points.values[6] == 3.5 * 0.25 + 13 * 0.75 && points.values[7] == 42);
     }
+}
+
+static const char *warnings(const char *keys) {
+    return REQUIRE_SUCCESS(read_points("", "%s", keys)).err;
+}
+
+TEST(mass_and_smoothing_length_come_along_with_listed_columns) {
+    static const char *const lists[] = {"[Temperature]", "[Masses, SmoothingLength, Temperature]",
+                                        "{Temperature: temperature}"};
+    store_gas("a.hdf5");
+    store_list("a.hdf5", "PartType0/Masses", 4, 10);
+    store_list("a.hdf5", "PartType0/SmoothingLength", 4, 20);
+    store_list("a.hdf5", "PartType0/Temperature", 4, 30);
+    for (int i = 0; i < TR_COUNT(lists); i++) {
+        REQUIRE(!*warnings(format("file: a.hdf5, columns: %s", lists[i])));
+        REQUIRE_COUNTING("mass", 10, 4);
+        REQUIRE_COUNTING("smoothing_length", 20, 4);
+        REQUIRE(!has_object("out.h5", "p/id"));
+    }
+    rename("out.h5", "result.h5");
+    warnings("file: result.h5, columns: [Temperature]");
+    REQUIRE_COUNTING("mass", 10, 4);
+    warnings("file: a.hdf5, columns: {m: mass}");
+    REQUIRE(has_object("out.h5", "p/m") && !has_object("out.h5", "p/mass"));
+    warnings("file: a.hdf5, columns: none");
+    REQUIRE(!has_object("out.h5", "p/mass"));
+}
+
+TEST(gas_gets_a_radius_from_gizmo_s_record_or_from_its_cells) {
+    store_gas("cells.hdf5");
+    store_list("cells.hdf5", "PartType0/Masses", 4, 10);
+    store_list("cells.hdf5", "PartType0/Density", 4, 0);
+    for (int dimensions = 3; dimensions >= 2; dimensions--) {
+        REQUIRE(!*warnings("file: cells.hdf5"));
+        const array lengths = load("out.h5", "p/smoothing_length");
+        REQUIRE_EQUAL(lengths.values[0], 0); // for want of a density
+        for (int i = 1; i < 4; i++) {
+            const double r = lengths.values[i] / 2.5;
+            REQUIRE_NEAR(M_PI * r * r * (dimensions == 3 ? 4 * r / 3 : 1), (10.0 + i) / i, 1e-12);
+        }
+        REQUIRE_COUNTING("density", 0, 4);
+        if (dimensions == 3)
+            set_text("cells.hdf5", "Config", "TWODIMS", "");
+    }
+    store_list("cells.hdf5", "PartType0/KernelMaxRadius", 4, 2);
+    warnings("file: cells.hdf5, columns: all");
+    REQUIRE_COUNTING("smoothing_length", 2, 4);
+    REQUIRE_COUNTING("KernelMaxRadius", 2, 4);
+}
+
+TEST(a_type_with_no_positions_is_passed_over_by_all_and_refused_by_name) {
+    for (int part = 0; part < 2; part++) {
+        const char *file = format("a.%d.hdf5", part);
+        store_type(file, 0, 2, 2 * part);
+        if (part == 1)
+            store_list(file, "PartType3/ParentID", 5, 0);
+        SET_NUMBERS(file, "Header", "NumPart_ThisFile", 2, 0, 0, 5 * part);
+        SET_NUMBERS(file, "Header", "NumPart_Total", 4, 0, 0, 5);
+        SET_NUMBERS(file, "Header", "NumFilesPerSnapshot", 2);
+    }
+    for (int part = 0; part < 2; part++) {
+        REQUIRE(!*warnings(format("file: a.%d.hdf5, particle_type: all", part)));
+        REQUIRE_COUNTING("id", 0, 4);
+    }
+    REQUIRE_FAILURE(read_points("", "file: a.0.hdf5, particle_type: [0, 3]"), 2,
+                    "has no Coordinates");
+}
+
+TEST(integer_coordinates_are_fractions_of_the_box) {
+    for (int bits = 32; bits <= 64; bits += 32) {
+        const char *file = format("a%d.hdf5", bits);
+        store(file, "PartType1/IntCoordinates",
+              (storage){bits == 32 ? H5T_STD_U32LE : H5T_STD_U64LE, 2, .shape = {1, 3}},
+              (double[]){0, ldexp(0.25, bits), ldexp(0.75, bits)});
+        SET_NUMBERS(file, "Header", "NumPart_ThisFile", 0, 1);
+        REQUIRE_FAILURE(read_points("", "file: %s", file), 1, "no periodic box");
+        SET_NUMBERS(file, "Header", "BoxSize", 4.0 / 3);
+        REQUIRE(!*warnings(format("file: %s", file)));
+        const array position = load("out.h5", "p/position");
+        REQUIRE(position.values[0] == 0 && position.values[1] == 1.0 / 3 &&
+                position.values[2] == 1);
+    }
+}
+
+// Two parts of two particles each, and the virtual file that SWIFT writes beside them.
+static void store_with_virtual_file(const char *stem, double time) {
+    const hid_t creation = H5Pcreate(H5P_DATASET_CREATE);
+    const hid_t whole = H5Screate_simple(2, (hsize_t[]){4, 3}, NULL),
+                piece = H5Screate_simple(2, (hsize_t[]){2, 3}, NULL);
+    for (int part = 0; part < 2; part++) {
+        const char *file = format("%s.%d.hdf5", stem, part);
+        store(file, "PartType0/Coordinates", (storage){.rank = 2, {2, 3}}, counting(6 * part, 6));
+        SET_NUMBERS(file, "Header", "NumFilesPerSnapshot", 2);
+        SET_NUMBERS(file, "Header", "Time", time);
+        H5Sselect_hyperslab(whole, H5S_SELECT_SET, (hsize_t[]){2 * (hsize_t)part, 0}, NULL,
+                            (hsize_t[]){2, 3}, NULL);
+        H5Pset_virtual(creation, whole, file, "/PartType0/Coordinates", piece);
+    }
+    H5Sclose(whole);
+    H5Sclose(piece);
+    store(format("%s.hdf5", stem), "PartType0/Coordinates",
+          (storage){.rank = 2, {4, 3}, .creation = creation}, NULL);
+    SET_NUMBERS(format("%s.hdf5", stem), "Header", "Time", time);
+}
+
+TEST(parts_and_the_virtual_file_that_gathers_them_are_read_once) {
+    static const char *const files[] = {"s1*.hdf5", "[s1.hdf5, s1.1.hdf5]", "s1.hdf5"};
+    store_with_virtual_file("s1", 1);
+    store_with_virtual_file("s2", 2);
+    for (int i = 0; i < TR_COUNT(files); i++) {
+        REQUIRE(!*warnings(format("file: %s", files[i])));
+        REQUIRE_COUNTING("position", 0, 12);
+    }
+    REQUIRE(!*warnings("series: s*.hdf5"));
+    REQUIRE_COUNTING("time", 1, 2);
+    REQUIRE_COUNTING("frames/000001/position", 0, 12);
+    REQUIRE_TEXT(warnings("file: [s1.hdf5, ./s1.hdf5]"), "named twice");
+}
+
+TEST(an_h5md_row_whose_id_is_the_fill_value_does_not_exist) {
+    enum { ROWS = 3000 };
+    double *ids = allocate(2 * ROWS, sizeof *ids), *places = allocate(2 * ROWS, sizeof *places);
+    int counts[2] = {0};
+    for (int i = 0; i < 2 * ROWS; i++)
+        places[i] = ids[i] =
+            random_below(3) == 0 || (i > 100 && i < 1500) ? -1 : counts[i / ROWS]++;
+    const hid_t creation = H5Pcreate(H5P_DATASET_CREATE);
+    H5Pset_fill_value(creation, H5T_NATIVE_INT, &(int){-1});
+    SET_NUMBERS("a.h5", "h5md", "version", 1, 1);
+    store("a.h5", "particles/all/id/value",
+          (storage){H5T_STD_I32BE, 2, {2, ROWS}, .creation = creation}, ids);
+    store("a.h5", "particles/all/position/value", (storage){.rank = 3, {2, ROWS, 1}}, places);
+    for (int i = 0; i < 2; i++) {
+        REQUIRE_SUCCESS(read_points("--memory 32K", "file: a.h5, columns: %s", i ? "all" : "none"));
+        REQUIRE_COUNTING("frames/000000/position", 0, counts[0]);
+        REQUIRE_COUNTING("frames/000001/position", 0, counts[1]);
+    }
+    REQUIRE_COUNTING("frames/000001/id", 0, counts[1]);
+}
+
+TEST(openpmd_records_of_one_particle_are_multiplied_by_the_weighting) {
+    static const struct {
+        const char *name;
+        double is_weighted, power, last; // whose weighting is 12
+    } records[] = {
+        {"mass", 0, 1, 24}, {"moment", 0, 2, 288}, {"energy", 1, 1, 2}, {"spin", 0, 0, 2}};
+    set_text("a.h5", "/", "openPMD", "1.1.0");
+    store_species("a.h5", "data/0/particles/ions");
+    for (int i = 0; i < TR_COUNT(records); i++) {
+        const char *record = format("data/0/particles/ions/%s", records[i].name);
+        if (i == 0)
+            SET_NUMBERS("a.h5", record, "value", 2);
+        else
+            store_list("a.h5", format("%s/x", record), 4, -1);
+        SET_NUMBERS("a.h5", record, "macroWeighted", records[i].is_weighted);
+        SET_NUMBERS("a.h5", record, "weightingPower", records[i].power);
+    }
+    warnings("file: a.h5");
+    for (int i = 0; i < TR_COUNT(records); i++)
+        REQUIRE_EQUAL(load("out.h5", format("p/%s", records[i].name)).values[3], records[i].last);
+    REQUIRE_COUNTING("weighting", 9, 4);
+    warnings("file: a.h5, columns: [moment/x]");
+    REQUIRE(load("out.h5", "p/x").values[3] == 288 && load("out.h5", "p/mass").values[0] == 18);
 }

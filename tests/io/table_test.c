@@ -234,3 +234,37 @@ TEST(an_endless_line_is_refused) {
     write_text("input", "1 2\n3 %*d\n", 3 * TR_LONGEST_LINE, 4);
     REQUIRE_FAILURE(try_reading("", ""), 1, "input:2: a line is limited to 4 MiB");
 }
+
+TEST(pts_has_scans_that_are_counted_and_columns_that_are_known) {
+    const char *text = "2\n1 2 3 -5 200 100 10\n4 5 6 7 201 101 11\n1\n7 8 9 9 202 102 12\n";
+    REQUIRE(!*REQUIRE_SUCCESS(try_text(text, "")).err);
+    require_column(text, "position", (double[]){1, 2, 3, 4, 5, 6, 7, 8, 9}, 9);
+    require_column(text, "intensity", (double[]){-5, 7, 9}, 3);
+    require_column(text, "blue", (double[]){10, 11, 12}, 3);
+    REQUIRE_SUCCESS(try_text(text, "columns: [column_5]"));
+    require_column(text, "column_5", (double[]){200, 201, 202}, 3);
+    REQUIRE_TEXT(REQUIRE_SUCCESS(try_text("1000\n1.5 2 3\n4 5 6\n", "")).err,
+                 "has 1000 points, but has 2");
+    REQUIRE_TEXT(REQUIRE_SUCCESS(try_text("//X Y Z\n3\n1.5 2 3\n4 5 6\n", "")).err,
+                 "has 3 points, but has 2");
+
+    // The frames of a molecule are counted too, and are no parts of one cloud.
+    REQUIRE_FAILURE(try_text("2\n\nC 1.5 2 3\nH 4 5 6\n2\n\nC 1 2 3\nH 4 5 6\n", ""), 1, "input:5");
+}
+
+TEST(names_tell_of_degrees_and_of_a_z_that_was_passed_over) {
+    REQUIRE_TEXT(REQUIRE_SUCCESS(try_text("Longitude,Latitude,depth\n1,2,3\n", "")).err,
+                 "'depth' is not taken for z");
+    REQUIRE_EQUAL(load_number_attribute("out.h5", "p", "geographic"), 1);
+    REQUIRE(!*REQUIRE_SUCCESS(try_text("lon,lat,depth\n1,2,3\n", "dataset: [lon, lat]")).err);
+}
+
+TEST(a_quoted_word_means_what_the_bare_one_does) {
+    const char *text = "x,y,all,none\n1,2,3,4\n";
+    REQUIRE_SUCCESS(try_text(text, "\"columns\": \"all\""));
+    REQUIRE(has_object("out.h5", "p/all") && has_object("out.h5", "p/none"));
+    REQUIRE_SUCCESS(try_text(text, "\"columns\": \"none\""));
+    REQUIRE(!has_object("out.h5", "p/all") && !has_object("out.h5", "p/none"));
+    REQUIRE_SUCCESS(try_text(text, "columns: [all]"));
+    REQUIRE(has_object("out.h5", "p/all") && !has_object("out.h5", "p/none"));
+}

@@ -178,3 +178,29 @@ TEST(what_a_format_cannot_hold_is_refused_before_any_work) {
             2, cases[i][1]);
     require_folder("");
 }
+
+TEST(columns_says_what_to_write_and_in_which_order) {
+    const char *stages = "p: {op: read_points, file: a.csv}\nq: {op: make_points, at: [[1, "
+                         "2]]}\nout: {op: write, %s}";
+    write_text("a.csv", "x,y,a,b,c\n1,2,3,4.5,5\n");
+    RUN("", stages, "data: p, file: b.csv, columns: [c, position, b]");
+    REQUIRE(strcmp(read_text("b.csv"), "x,y,c,b\n1,2,5,4.5\n") == 0);
+    RUN("", stages, "data: p, file: b.csv, columns: none");
+    REQUIRE(strcmp(read_text("b.csv"), "x,y\n1,2\n") == 0);
+    RUN("", stages, "data: [q, p], file: b.h5, columns: b");
+    REQUIRE(load("b.h5", "p/b").values[0] == 4.5 && !has_object("b.h5", "p/a") &&
+            has_object("b.h5", "q/position"));
+    REQUIRE_FAILURE(run("", stages, "data: p, file: b.csv, columns: [d]"), 2, "no column 'd'");
+}
+
+TEST(columns_narrows_a_field_whose_grid_is_placed_late) {
+    const char *stages =
+        "p: {op: make_points, at: [[1, 2, 3], [5, 6, 7]]}\n"
+        "f: {op: deposit, points: p, resolution: 2, columns: [mass]}\n"
+        "all: {op: write, data: f, file: a.h5}\nout: {op: write, data: f, file: b.h5, columns: %s}";
+    RUN("", stages, "mass");
+    REQUIRE(same_bits(load("a.h5", "f/x"), load("b.h5", "f/x")) &&
+            same_bits(load("a.h5", "f/mass"), load("b.h5", "f/mass")));
+    REQUIRE(!has_object("b.h5", "f/density"));
+    REQUIRE_FAILURE(run("", stages, "none"), 2, "leaves nothing of the field");
+}

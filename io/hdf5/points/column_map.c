@@ -153,10 +153,24 @@ tr_status tr_column_map_queue(tr_column_map *map, const char *path, bool *fits) 
     return status == TR_INVALID ? TR_OK : status;
 }
 
+tr_status tr_column_map_queue_factor(tr_column_map *map, const char *path, double power) {
+    const int before = map->source_count;
+    TR_TRY(tr_column_map_require(map, path, "columns"));
+    if (map->source_count > before + 1 || map->sources[before].width != 1)
+        return TR_FAIL(map->input->error, TR_FAILED, "'%s' in %s is not one value a particle", path,
+                       map->input->path);
+    map->sources[before].power = power;
+    return TR_OK;
+}
+
+static int components_of(const tr_column_source *source) {
+    return source->adds || source->power != 0 ? 0 : source->width;
+}
+
 int64_t tr_column_map_queued_width(const tr_column_map *map) {
     int64_t width = 0;
     for (int i = map->bound_count; i < map->source_count; i++)
-        width += map->sources[i].adds ? 0 : map->sources[i].width;
+        width += components_of(&map->sources[i]);
     return width;
 }
 
@@ -186,7 +200,11 @@ tr_status tr_column_map_commit(tr_column_map *map, const char *name) {
         TR_TRY(check_source(map->input, source));
         source->column = index;
         source->component = source->adds ? source[-1].component : column.width;
-        column.width += source->adds ? 0 : source->width;
+        column.width += components_of(source);
+        if (source->power != 0) {
+            column.type = tr_type_is_float(column.type) ? column.type : TR_FLOAT64;
+            continue;
+        }
         column.type = tr_type_join(column.type, source->type);
         column.is_vector |= source->array && !source->is_transposed &&
                             source->array->rank > source->array->walk_axis + 1;
@@ -204,7 +222,8 @@ bool tr_column_map_uses(const tr_column_map *map, const char *path) {
     const size_t length = strlen(path);
     for (int i = 0; i < map->bound_count; i++) {
         const char *used = map->sources[i].path;
-        if (strncmp(used, path, length) == 0 && (!used[length] || used[length] == '/'))
+        if (map->sources[i].power == 0 && strncmp(used, path, length) == 0 &&
+            (!used[length] || used[length] == '/'))
             return true;
     }
     return false;

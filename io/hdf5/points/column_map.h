@@ -19,7 +19,8 @@ typedef struct {
     bool has_frames, is_transposed; // either puts the rows on the second axis
     int64_t first_row;              // of the map, in the dataset
     double scale;
-    bool adds; // to the source before it, instead of following it
+    bool adds;    // to the source before it, instead of following it
+    double power; // if set, it adds no component: its value to this power multiplies them all
     int column, component;
 } tr_column_source;
 
@@ -53,6 +54,9 @@ tr_status tr_column_map_queue(tr_column_map *map, const char *path, bool *fits);
 
 // The same, but not to fit is an error that blames the parameter `key`.
 tr_status tr_column_map_require(tr_column_map *map, const char *path, const char *key);
+
+// Multiplies the queued column by a record of one value a row, raised to `power`.
+tr_status tr_column_map_queue_factor(tr_column_map *map, const char *path, double power);
 
 int64_t tr_column_map_queued_width(const tr_column_map *map);
 void tr_column_map_discard(tr_column_map *map);

@@ -1,7 +1,12 @@
 // Reading the rows of a column map. A dataset that is laid out as its column goes straight there.
+#include <math.h>
+
 #include "host/core/numbers.h"
 #include "io/hdf5/points/column_map.h"
 #include "io/points/convert.h"
+#include "io/points/schema.h"
+
+enum { FEWEST_SHARED_ROWS = 4096 };
 
 typedef struct {
     int64_t start[TR_HDF5_MOST_AXES], count[TR_HDF5_MOST_AXES];
@@ -26,7 +31,7 @@ static block block_of(const tr_column_source *source, const tr_cloud_rows *rows)
 static bool is_direct(const tr_column_source *source, const tr_column *column) {
     return source->array && !source->array->is_compound && source->type == column->type &&
            source->width == column->width && (!source->is_transposed || source->width == 1) &&
-           source->scale == 1 && !source->adds;
+           source->scale == 1 && !source->adds && source->power == 0;
 }
 
 static tr_status load_elements(tr_column_map *map, const tr_column_source *source,
@@ -66,7 +71,7 @@ static void convert_source(const tr_column_map *map, const tr_column_source *sou
         job.from =
             (tr_strided){source->type, map->elements + source->member->offset, stride_of(source)};
     for (int done = 0; done < source->width; done += job.width) {
-        if (!tr_convert(&job, map->input->threads))
+        if (!tr_convert(&job, map->input->threads) && source->scale == 1)
             tr_say(map->input->warnings, "integers beyond 2^53 in '%s' are rounded to float64",
                    source->path);
         if (source->is_transposed) {
@@ -76,10 +81,37 @@ static void convert_source(const tr_column_map *map, const tr_column_source *sou
     }
 }
 
+// Initial conditions may have densities of 0, which make a factor of 0 and not of infinity.
+static double raise_to(double value, double power) {
+    return power == 1 ? value : value == 0 ? 0 : pow(value, power);
+}
+
+static void multiply(const tr_column_map *map, const tr_column_source *factor,
+                     const tr_column *column, const tr_cloud_rows *rows) {
+    void *values = rows->columns[factor->column];
+#pragma omp parallel for num_threads(map->input->threads) if (rows->count > FEWEST_SHARED_ROWS)
+    for (int64_t row = 0; row < rows->count; row++) {
+        double stored = factor->constant;
+        if (factor->array) {
+            const tr_scalar own = tr_scalar_at(
+                factor->type, map->elements + factor->member->offset + row * stride_of(factor));
+            stored = tr_type_load(factor->type, &own, 0);
+        }
+        const double by = raise_to(stored, factor->power);
+        for (int64_t i = row * column->width; i < (row + 1) * column->width; i++) {
+            if (column->type == TR_FLOAT32)
+                ((float *)values)[i] = (float)(((float *)values)[i] * by);
+            else
+                ((double *)values)[i] *= by;
+        }
+    }
+}
+
 // Members that lie side by side in a record, as x, y and z mostly do, are moved as one.
 static bool extends(const tr_column_source *run, const tr_column_source *next) {
     return run->array && next->array == run->array && next->column == run->column &&
-           next->type == run->type && run->array->is_compound &&
+           next->type == run->type && next->power == 0 && run->power == 0 &&
+           run->array->is_compound &&
            next->member->offset == run->member->offset + run->width * tr_type_size(run->type);
 }
 
@@ -103,7 +135,7 @@ tr_status tr_column_map_read(tr_column_map *map, const tr_layout *layout,
             TR_TRY(load_elements(map, &run, &wanted));
             loaded = run.array;
         }
-        convert_source(map, &run, column, rows);
+        (run.power != 0 ? multiply : convert_source)(map, &run, column, rows);
     }
     return TR_OK;
 }

@@ -10,6 +10,11 @@ enum {
     MOST_UNASKED = TR_MOST_COLUMNS - 16, // later stages add their own
 };
 
+static tr_status queue_factors(tr_hdf5_cloud *cloud, const char *home, const char *path) {
+    return cloud->convention->queue_factors ? cloud->convention->queue_factors(cloud, home, path)
+                                            : TR_OK;
+}
+
 static tr_status bind_position(tr_hdf5_cloud *cloud, const char *home) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_hdf5_input *input = &cloud->input;
@@ -22,6 +27,7 @@ static tr_status bind_position(tr_hdf5_cloud *cloud, const char *home) {
         else
             TR_TRY(tr_hdf5_join(&scratch, home, path, &path, input->error));
         TR_TRY(tr_column_map_require(&cloud->map, path, "dataset"));
+        TR_TRY(queue_factors(cloud, home, path));
     }
     const int64_t width = tr_column_map_queued_width(&cloud->map);
     if (width > TR_MOST_READ_DIMENSIONS)
@@ -44,6 +50,16 @@ static tr_status admit(tr_hdf5_cloud *cloud, const char *path, bool *is_column) 
     return cloud->convention->admits ? cloud->convention->admits(cloud, path, is_column) : TR_OK;
 }
 
+// Queues nothing unless the convention knows the name and the file has what it takes.
+static tr_status queue_standard(tr_hdf5_cloud *cloud, const char *home, const char *name) {
+    const tr_convention *convention = cloud->convention;
+    if (is_standard(convention, name))
+        TR_TRY(convention->queue_column(cloud, home, name));
+    if (convention->queue_derived && tr_column_map_queued_width(&cloud->map) == 0)
+        TR_TRY(convention->queue_derived(cloud, home, name));
+    return TR_OK;
+}
+
 static tr_status reject_missing(tr_hdf5_cloud *cloud, const char *home, tr_texts members,
                                 const char *name) {
     TR_SCOPED tr_arena scratch = {0};
@@ -52,7 +68,7 @@ static tr_status reject_missing(tr_hdf5_cloud *cloud, const char *home, tr_texts
     int count = 0;
     TR_TRY(TR_ALLOCATE(&scratch, names, members.count + TR_MOST_COLUMNS, input->error));
     for (const char *const *known = cloud->convention->columns; known && *known; known++) {
-        TR_TRY(cloud->convention->queue_column(cloud, home, *known));
+        TR_TRY(queue_standard(cloud, home, *known));
         if (tr_column_map_queued_width(&cloud->map) > 0)
             names[count++] = *known;
         tr_column_map_discard(&cloud->map);
@@ -71,8 +87,7 @@ static tr_status queue_named(tr_hdf5_cloud *cloud, const char *home, tr_texts me
     TR_SCOPED tr_arena scratch = {0};
     const char *member = NULL, *path;
     bool is_column;
-    if (is_standard(cloud->convention, name))
-        TR_TRY(cloud->convention->queue_column(cloud, home, name));
+    TR_TRY(queue_standard(cloud, home, name));
     if (tr_column_map_queued_width(&cloud->map) > 0)
         return TR_OK;
     for (int i = 0; i < members.count; i++)
@@ -89,7 +104,8 @@ static tr_status queue_named(tr_hdf5_cloud *cloud, const char *home, tr_texts me
         return TR_REJECT(cloud->input.error, "columns",
                          "'%s' in %s does not go with the positions row for row; leave it out",
                          path, cloud->input.path);
-    return tr_column_map_require(&cloud->map, path, "columns");
+    TR_TRY(tr_column_map_require(&cloud->map, path, "columns"));
+    return queue_factors(cloud, home, path);
 }
 
 static tr_status bind_named(tr_hdf5_cloud *cloud, const char *home, tr_texts members,
@@ -100,7 +116,7 @@ static tr_status bind_named(tr_hdf5_cloud *cloud, const char *home, tr_texts mem
     return tr_column_map_commit(&cloud->map, name);
 }
 
-static tr_status bind_if_it_fits(tr_hdf5_cloud *cloud, const char *path) {
+static tr_status bind_if_it_fits(tr_hdf5_cloud *cloud, const char *home, const char *path) {
     const tr_cloud_file *file = cloud->file;
     const char *name = tr_hdf5_last_name(path);
     tr_column_map *map = &cloud->map;
@@ -112,6 +128,7 @@ static tr_status bind_if_it_fits(tr_hdf5_cloud *cloud, const char *path) {
         TR_TRY(tr_column_map_queue(map, path, &fits));
     if (!fits)
         return TR_OK;
+    TR_TRY(queue_factors(cloud, home, path));
     if (map->layout.column_count >= MOST_UNASKED)
         tr_say(file->warnings, "only the first %d columns are read; list others in 'columns'",
                MOST_UNASKED);
@@ -147,7 +164,29 @@ static tr_status bind_unasked(tr_hdf5_cloud *cloud, const char *home, tr_texts m
         TR_SCOPED tr_arena scratch = {0};
         const char *path;
         TR_TRY(tr_hdf5_join(&scratch, home, members.values[i], &path, cloud->input.error));
-        TR_TRY(skip_if_unreadable(cloud, members.values[i], bind_if_it_fits(cloud, path)));
+        TR_TRY(skip_if_unreadable(cloud, members.values[i], bind_if_it_fits(cloud, home, path)));
+    }
+    return TR_OK;
+}
+
+static tr_status bind_if_present(tr_hdf5_cloud *cloud, const char *home, const char *name) {
+    TR_SCOPED tr_arena scratch = {0};
+    const char *path;
+    if (tr_layout_find(&cloud->map.layout, name) >= 0)
+        return TR_OK;
+    TR_TRY(queue_standard(cloud, home, name));
+    if (tr_column_map_queued_width(&cloud->map) > 0)
+        return tr_column_map_commit(&cloud->map, name);
+    TR_TRY(tr_hdf5_join(&scratch, home, name, &path, cloud->input.error));
+    return tr_hdf5_cloud_has(cloud, path) ? bind_if_it_fits(cloud, home, path) : TR_OK;
+}
+
+static tr_status bind_essentials(tr_hdf5_cloud *cloud, const char *home) {
+    const tr_texts names = tr_essential_columns(cloud->file);
+    for (int i = 0; i < names.count; i++) {
+        const tr_status status = bind_if_present(cloud, home, names.values[i]);
+        TR_TRY(
+            skip_if_unreadable(cloud, names.values[i], status == TR_INVALID ? TR_FAILED : status));
     }
     return TR_OK;
 }
@@ -174,6 +213,8 @@ tr_status tr_hdf5_cloud_bind(tr_hdf5_cloud *cloud, int64_t frame, const tr_layou
         TR_TRY(bind_named(cloud, home, members, request->columns.values[i]));
     if (!wanted && !request->names_columns)
         TR_TRY(bind_unasked(cloud, home, members));
+    if (!wanted)
+        TR_TRY(bind_essentials(cloud, home));
     cloud->bound_frame = frame;
     return TR_OK;
 }

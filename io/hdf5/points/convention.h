@@ -20,12 +20,14 @@ typedef struct {
     tr_cloud_frame *frames;
     const char **frame_groups;
     bool is_series;
-    bool is_stacked;   // the frames are along the first axis of the datasets in frame_groups[0]
-    tr_texts position; // its records, from the home on
-    void *state;       // the convention's own
+    bool is_stacked;    // the frames are along the first axis of the datasets in frame_groups[0]
+    tr_texts position;  // its records, from the home on
+    void *state;        // the convention's own
+    tr_hdf5_array *ids; // if set, a row whose id is this dataset's fill value does not exist
 
     tr_column_map map;
     int64_t bound_frame;
+    int64_t next_row; // as stored, where some rows do not exist
 } tr_hdf5_cloud;
 
 typedef struct {
@@ -64,6 +66,12 @@ struct tr_convention {
     // unasked. May be NULL.
     const char *const *columns;
     tr_status (*queue_column)(tr_hdf5_cloud *cloud, const char *home, const char *name);
+
+    // The same for one that is worked out from other records, and so comes last. May be NULL.
+    tr_status (*queue_derived)(tr_hdf5_cloud *cloud, const char *home, const char *name);
+
+    // Scales a record that has just been queued. May be NULL.
+    tr_status (*queue_factors)(tr_hdf5_cloud *cloud, const char *home, const char *path);
 
     // Whether a record that fits is a column all the same. May be NULL.
     tr_status (*admits)(tr_hdf5_cloud *cloud, const char *path, bool *is_column);

@@ -130,6 +130,33 @@ static tr_status read_box(tr_hdf5_cloud *cloud) {
     return TR_OK;
 }
 
+// The number of particles may vary, and a spare row then has the fill value of `id`.
+static tr_status find_spare_rows(tr_hdf5_cloud *cloud, const char *home) {
+    tr_hdf5_input *input = &cloud->input;
+    const char *element, *path;
+    tr_hdf5_array *ids;
+    bool changes, is_in_step = true;
+    TR_TRY(find_values(cloud, home, "id", &path, &changes));
+    if (tr_hdf5_kind_of(input, path) != TR_HDF5_DATASET)
+        return TR_OK;
+    TR_TRY(TR_ALLOCATE(input->arena, ids, 1, input->error));
+    TR_TRY(tr_hdf5_open_array(input, input->arena, path, ids));
+    if (!tr_hdf5_is_plain(ids) || !tr_hdf5_get_fill(ids, &(int64_t){0}))
+        return TR_OK;
+    TR_TRY(TR_CLOUD_JOIN(cloud, home, "id", &element));
+    TR_TRY(admits(cloud, element, &is_in_step));
+    ids->walk_axis = changes;
+    if (is_in_step && ids->rank == 1 + changes && ids->lengths[changes] == cloud->frames->rows &&
+        (!changes || ids->lengths[0] == cloud->frame_count))
+        cloud->ids = ids;
+    else
+        tr_say(input->warnings,
+               "the ids in %s are not sampled with its positions, so rows that hold no particle "
+               "cannot be left out",
+               input->path);
+    return TR_OK;
+}
+
 static tr_status find_frames(tr_hdf5_cloud *cloud) {
     static const char *const position = "position";
     TR_SCOPED tr_arena scratch = {0};
@@ -152,6 +179,9 @@ static tr_status find_frames(tr_hdf5_cloud *cloud) {
         cloud->frames[i].rows = array.lengths[cloud->is_stacked];
         cloud->frames[i].time = times ? times[i] : NAN;
     }
+    TR_TRY(TR_CLOUD_JOIN(cloud, home, "mass", &path));
+    cloud->file->layout.is_snapshot = tr_hdf5_cloud_has(cloud, path);
+    TR_TRY(find_spare_rows(cloud, home));
     return read_box(cloud);
 }
 

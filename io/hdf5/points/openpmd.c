@@ -125,6 +125,13 @@ static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
     return TR_OK;
 }
 
+static tr_status note_masses(tr_hdf5_cloud *cloud, const char *home) {
+    const char *mass;
+    TR_TRY(TR_CLOUD_JOIN(cloud, home, "mass", &mass));
+    cloud->file->layout.is_snapshot |= tr_hdf5_cloud_has(cloud, mass);
+    return TR_OK;
+}
+
 static tr_status find_frames(tr_hdf5_cloud *cloud) {
     const tr_hdf5_input *input = &cloud->input;
     const char *type = cloud->file->part.particle_type;
@@ -134,6 +141,7 @@ static tr_status find_frames(tr_hdf5_cloud *cloud) {
     if (type[0] == '/') {
         TR_TRY(tr_hdf5_cloud_make_frames(cloud, 1));
         cloud->frame_groups[0] = type + 1;
+        TR_TRY(note_masses(cloud, type + 1));
         return count_rows(cloud, *cloud->frame_groups, &cloud->frames->rows);
     }
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, file.count));
@@ -147,6 +155,7 @@ static tr_status find_frames(tr_hdf5_cloud *cloud) {
             (strcmp(type, only_species) != 0 && !(stated && strcmp(type, stated) == 0)))
             TR_TRY(TR_CLOUD_JOIN(cloud, *home, type, home));
         TR_TRY(count_rows(cloud, *home, &cloud->frames[i].rows));
+        TR_TRY(note_masses(cloud, *home));
         has_any |= cloud->frames[i].rows > 0;
         cloud->frames[i].time =
             tr_hdf5_get_number(input, iteration->path, "time", iteration->number) *
@@ -186,6 +195,26 @@ static tr_status queue_position(tr_hdf5_cloud *cloud, const char *home) {
     return TR_OK;
 }
 
+// A row stands for `weighting` real particles, and a record may hold the value for just one of
+// them.
+static tr_status apply_weighting(tr_hdf5_cloud *cloud, const char *home, const char *path) {
+    TR_SCOPED tr_arena scratch = {0};
+    const tr_hdf5_input *input = &cloud->input;
+    const char *record = path, *weighting;
+    if (strlen(tr_hdf5_last_name(path)) == 1 &&
+        !tr_hdf5_has_attribute(input, path, "macroWeighted"))
+        TR_TRY(tr_hdf5_parent(&scratch, path, &record, input->error));
+    TR_TRY(tr_hdf5_join(cloud->map.arena, home, "weighting", &weighting, input->error));
+    const double power = tr_hdf5_get_number(input, record, "weightingPower", 0);
+    if (tr_hdf5_get_number(input, record, "macroWeighted", 1) != 0 || power == 0 ||
+        strcmp(record, weighting) == 0 || !tr_hdf5_cloud_has(cloud, weighting))
+        return TR_OK;
+    tr_say(cloud->file->remarks,
+           "'%s' is that of a whole macroparticle: the stored value times weighting^%g",
+           tr_hdf5_last_name(record), power);
+    return tr_column_map_queue_factor(&cloud->map, weighting, power);
+}
+
 static tr_status admits(tr_hdf5_cloud *cloud, const char *path, bool *is_column) {
     *is_column = cloud->file->request->names_columns ||
                  strcmp(tr_hdf5_last_name(path), "positionOffset") != 0;
@@ -200,5 +229,6 @@ const tr_convention tr_openpmd_convention = {
     .name_type = name_type,
     .find_frames = find_frames,
     .queue_position = queue_position,
+    .queue_factors = apply_weighting,
     .admits = admits,
 };

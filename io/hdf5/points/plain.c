@@ -5,6 +5,7 @@
 
 #include "host/core/numbers.h"
 #include "io/hdf5/points/convention.h"
+#include "io/points/schema.h"
 
 // 3 x 10 is as likely to be 3 points as 10. 3 x 1000 is hardly 3, and 3 x 20000 cannot be.
 enum { LONGEST_IN_DOUBT = 32 };
@@ -124,6 +125,9 @@ static tr_status find_positions(tr_hdf5_cloud *cloud) {
     for (int i = 0; i < records.count; i++)
         TR_TRY(TR_CLOUD_FORMAT(cloud, &paths[i], "/%s", records.values[i]));
     cloud->position = (tr_texts){records.count, paths};
+    cloud->file->layout.is_geographic =
+        records.count > 1 &&
+        tr_names_are_geographic(tr_hdf5_last_name(paths[0]), tr_hdf5_last_name(paths[1]));
     TR_TRY(tr_hdf5_parent(input->arena, records.values[0], &home, input->error));
     TR_TRY(tr_column_map_open(&cloud->map, records.values[0], &array, &member));
     if (!array)

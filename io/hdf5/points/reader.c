@@ -5,6 +5,7 @@
 
 #include "host/core/numbers.h"
 #include "io/hdf5/points/convention.h"
+#include "io/hdf5/virtual.h"
 #include "io/points/convert.h"
 
 // The first to claim a file has it.
@@ -131,12 +132,28 @@ static tr_status keep_common_columns(tr_hdf5_cloud *cloud, int64_t fullest) {
             if (lists(members, name) || !lists(usual, name))
                 layout->columns[kept++] = layout->columns[i];
             else
-                tr_say(cloud->file->remarks, "left out '%s', which not every frame has", name);
+                tr_say(
+                    cloud->file->warnings,
+                    "left out '%s', which not every frame has; list the 'columns' that are wanted",
+                    name);
         }
         if (kept < layout->column_count)
             cloud->bound_frame = -1;
         layout->column_count = kept;
     }
+    return TR_OK;
+}
+
+static tr_status hide_row_counts(tr_hdf5_cloud *cloud) {
+    tr_cloud_file *file = cloud->file;
+    tr_cloud_frame *frames;
+    TR_TRY(TR_ALLOCATE(file->arena, frames, cloud->frame_count, file->error));
+    for (int64_t i = 0; i < cloud->frame_count; i++) {
+        frames[i] = cloud->frames[i];
+        frames[i].rows = TR_UNKNOWN_ROWS;
+    }
+    file->frames = frames;
+    file->row_bytes += cloud->ids->element_bytes;
     return TR_OK;
 }
 
@@ -169,6 +186,11 @@ static tr_status open_file(tr_cloud_file *file, void *state) {
         TR_TRY(TR_CLOUD_FORMAT(cloud, &layout->columns[i].name, "%s", layout->columns[i].name));
     }
     tr_column_map_measure(&cloud->map, file);
+    if (cloud->ids)
+        TR_TRY(hide_row_counts(cloud));
+    if (cloud->map.sources->array)
+        TR_TRY(tr_hdf5_list_gathered(cloud->map.sources->array, file->arena, &file->gathered,
+                                     file->error));
     if (cloud->frame_count > 1 && !cloud->is_stacked && !file->request->names_columns)
         TR_TRY(keep_common_columns(cloud, fullest));
     cloud->input.callbacks =
@@ -192,11 +214,61 @@ static tr_status bind_frame(tr_hdf5_cloud *cloud, int64_t frame) {
     return TR_OK;
 }
 
+// Closes the gaps in rows that were read as stored, and lowers their count.
+static tr_status drop_spare_rows(tr_hdf5_cloud *cloud, tr_cloud_rows *rows) {
+    TR_SCOPED tr_arena scratch = {0};
+    const tr_layout *layout = &cloud->file->layout;
+    const int64_t start[] = {rows->frame, rows->first_row}, count[] = {1, rows->count};
+    const int64_t id_bytes = cloud->ids->element_bytes;
+    const int skipped = 2 - cloud->ids->rank;
+    int64_t fill = 0, kept = 0;
+    char *ids;
+    tr_hdf5_get_fill(cloud->ids, &fill);
+    TR_TRY(TR_ALLOCATE(&scratch, ids, rows->count * id_bytes, cloud->input.error));
+    TR_TRY(tr_hdf5_read_block(&cloud->input, cloud->ids, start + skipped, count + skipped, ids));
+    for (int64_t row = 0; row < rows->count; row++) {
+        if (memcmp(ids + row * id_bytes, &fill, (size_t)id_bytes) == 0)
+            continue;
+        for (int i = 0; kept < row && i < layout->column_count; i++) {
+            const int64_t bytes = tr_column_bytes(&layout->columns[i]);
+            char *values = rows->columns[i];
+            if (values)
+                memcpy(values + kept * bytes, values + row * bytes, (size_t)bytes);
+        }
+        kept++;
+    }
+    rows->count = kept;
+    return TR_OK;
+}
+
+static tr_status read_present_rows(tr_hdf5_cloud *cloud, tr_cloud_rows *rows) {
+    const tr_layout *layout = &cloud->file->layout;
+    const int64_t stored = cloud->frames[rows->frame].rows;
+    int64_t filled = 0;
+    if (rows->first_row == 0)
+        cloud->next_row = 0;
+    while (filled < rows->count && cloud->next_row < stored) {
+        tr_cloud_rows piece = {rows->frame, cloud->next_row,
+                               .count = TR_MIN(rows->count - filled, stored - cloud->next_row)};
+        for (int i = 0; i < layout->column_count; i++)
+            if (rows->columns[i])
+                piece.columns[i] =
+                    (char *)rows->columns[i] + filled * tr_column_bytes(&layout->columns[i]);
+        cloud->next_row += piece.count;
+        TR_TRY(tr_column_map_read(&cloud->map, layout, &piece));
+        TR_TRY(drop_spare_rows(cloud, &piece));
+        filled += piece.count;
+    }
+    rows->count = filled;
+    return TR_OK;
+}
+
 static tr_status read_rows(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
     tr_hdf5_cloud *cloud = state;
     if (!cloud->is_stacked && cloud->bound_frame != rows->frame)
         TR_TRY(bind_frame(cloud, rows->frame));
-    return tr_column_map_read(&cloud->map, &file->layout, rows);
+    return cloud->ids ? read_present_rows(cloud, rows)
+                      : tr_column_map_read(&cloud->map, &file->layout, rows);
 }
 
 const tr_reader tr_hdf5_reader = {

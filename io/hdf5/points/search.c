@@ -181,6 +181,8 @@ tr_status tr_hdf5_cloud_search(tr_hdf5_cloud *cloud, const char *group, tr_choic
     search in = {&cloud->input, cloud->file->request->wants_series, .arena = &scratch};
     bool is_whole = true;
     hid_t object;
+    if (!group[0] && tr_hdf5_cloud_has(cloud, "CGNSLibraryVersion"))
+        return TR_OK; // its small tables of sizes would pass for points
     TR_TRY(tr_hdf5_kind_of(in.input, group) == TR_HDF5_GROUP
                ? tr_hdf5_walk(in.input, group, search_group, &in, &is_whole)
                : search_dataset(&in, group, &(int64_t){0}));

@@ -11,21 +11,16 @@
 #include "host/core/numbers.h"
 #include "io/hdf5/points/convention.h"
 #include "io/hdf5/points/snapshot_header.h"
+#include "io/points/particle_types.h"
 
-enum { MOST_TYPES = 64, MOST_FILES = 1000000 };
+enum { MOST_FILES = 1000000 };
 #define MOST_PARTICLES_IN_A_FILE 1e11
 
-static const char group_prefix[] = "PartType", digits[] = "0123456789";
+// A kernel of this many times a cell's radius holds some 16 cells, and leaves no holes in a map.
+#define CELL_RADII 2.5
 
-// The first name of a number is the one that messages use.
-static const struct {
-    const char *name;
-    int number;
-} type_names[] = {
-    {"gas", 0},  {"dark_matter", 1}, {"stars", 4}, {"black_holes", 5}, {"neutrinos", 6},  {"dm", 1},
-    {"halo", 1}, {"disk", 2},        {"bulge", 3}, {"star", 4},        {"black_hole", 5}, {"bh", 5},
-};
-enum { PROPER_NAMES = 5 };
+static const char group_prefix[] = "PartType", digits[] = "0123456789";
+static const char integer_coordinates[] = "IntCoordinates";
 
 static const char *const column_names[] = {
     "mass", "velocity", "smoothing_length", "density", "id", "particle_type", NULL};
@@ -45,33 +40,15 @@ static const struct {
     {"id", "ParticleIDs"},
 };
 
-// From "gas", "0" or "PartType0", and with a slash and more after it; or -1.
-static int number_of(const char *word) {
-    for (int i = 0; i < TR_COUNT(type_names); i++)
-        if (strcasecmp(word, type_names[i].name) == 0)
-            return type_names[i].number;
-    if (strncasecmp(word, group_prefix, strlen(group_prefix)) == 0)
-        word += strlen(group_prefix);
-    const size_t length = strspn(word, digits);
-    const long number = length > 0 && length == strcspn(word, "/") ? strtol(word, NULL, 10) : -1;
-    return number < MOST_TYPES ? (int)number : -1;
-}
-
-static tr_status spell(tr_hdf5_cloud *cloud, int number, const char **name) {
-    for (int i = 0; i < PROPER_NAMES; i++)
-        if (type_names[i].number == number)
-            return TR_CLOUD_FORMAT(cloud, name, "%s", type_names[i].name);
-    return TR_CLOUD_FORMAT(cloud, name, "%d", number);
-}
-
 // The type whose group is `dataset`, or holds all of it; or -1.
 static int type_of_dataset(tr_texts dataset) {
     for (int i = 0; i < dataset.count; i++)
         if (strncmp(dataset.values[i], group_prefix, strlen(group_prefix)) != 0 ||
-            number_of(dataset.values[i]) != number_of(dataset.values[0]) ||
+            tr_particle_type_number(dataset.values[i]) !=
+                tr_particle_type_number(dataset.values[0]) ||
             (dataset.count > 1 && !strchr(dataset.values[i], '/')))
             return -1;
-    return dataset.count > 0 ? number_of(dataset.values[0]) : -1;
+    return dataset.count > 0 ? tr_particle_type_number(dataset.values[0]) : -1;
 }
 
 // Cut-outs and initial conditions may have little of a header, or none.
@@ -96,23 +73,16 @@ static bool claims(tr_hdf5_cloud *cloud) {
 }
 
 static tr_status name_type(tr_hdf5_cloud *cloud, const char *word, const char **type) {
-    const int number = word ? number_of(word) : type_of_dataset(cloud->dataset);
-    if (number >= 0)
-        return spell(cloud, number, type);
-    if (!word)
-        return TR_OK;
-    const char *names[PROPER_NAMES];
-    for (int i = 0; i < PROPER_NAMES; i++)
-        names[i] = type_names[i].name;
-    tr_error_set(cloud->input.error, "particle_type", "'%s' is no type of particle", word);
-    tr_error_suggest(cloud->input.error, word, names, PROPER_NAMES);
-    return TR_INVALID;
+    int number = type_of_dataset(cloud->dataset);
+    if (word)
+        TR_TRY(tr_particle_type_require(word, &number, cloud->input.error));
+    return number < 0 ? TR_OK : TR_CLOUD_FORMAT(cloud, type, "%s", TR_PARTICLE_TYPE_TEXT(number));
 }
 
 // A type's entry in a list of the header, which has as many as the code was built for.
 static double entry(const tr_hdf5_cloud *cloud, const char *list, int type) {
-    double values[MOST_TYPES];
-    return type < tr_hdf5_get_numbers(&cloud->input, "Header", list, values, MOST_TYPES)
+    double values[TR_MOST_PARTICLE_TYPES];
+    return type < tr_hdf5_get_numbers(&cloud->input, "Header", list, values, TR_MOST_PARTICLE_TYPES)
                ? values[type]
                : 0;
 }
@@ -126,19 +96,50 @@ static double count_in_all_files(const tr_hdf5_cloud *cloud, int type) {
            0x1p32 * entry(cloud, "NumPart_Total_HighWord", type);
 }
 
+// `*path` is NULL if the type has no such record.
+static tr_status find_record(tr_hdf5_cloud *cloud, const char *home, const char *name,
+                             const char **path) {
+    TR_TRY(TR_CLOUD_JOIN(cloud, home, name, path));
+    if (!tr_hdf5_cloud_has(cloud, *path))
+        *path = NULL;
+    return TR_OK;
+}
+
+static tr_status name_coordinates(tr_hdf5_cloud *cloud, const char *home, const char **name) {
+    const char *floats, *integers;
+    TR_TRY(find_record(cloud, home, "Coordinates", &floats));
+    TR_TRY(find_record(cloud, home, integer_coordinates, &integers));
+    *name = integers && !floats ? integer_coordinates : "Coordinates";
+    return TR_OK;
+}
+
+// AREPO's Monte Carlo tracers have only the id of the cell that each is in.
+static tr_status find_whether_tracers(tr_hdf5_cloud *cloud, const char *home, bool *are_tracers) {
+    const char *parents, *coordinates;
+    TR_TRY(find_record(cloud, home, "ParentID", &parents));
+    TR_TRY(find_record(cloud, home, "Coordinates", &coordinates));
+    *are_tracers = parents && !coordinates;
+    if (*are_tracers)
+        tr_say(cloud->file->remarks, "%s holds tracers, which have no positions", home);
+    return TR_OK;
+}
+
 static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
     const bool has_others = count_files(cloud) > 1 && !cloud->file->request->ignores_other_parts;
-    for (int type = 0; type < MOST_TYPES; type++) {
-        const char *group, *name;
+    for (int type = 0; type < TR_MOST_PARTICLE_TYPES; type++) {
+        const char *group, *coordinates;
         int64_t rows;
+        bool are_tracers;
         TR_TRY(TR_CLOUD_FORMAT(cloud, &group, "%s%d", group_prefix, type));
-        TR_TRY(tr_hdf5_cloud_count(cloud, group, "Coordinates", &rows));
+        TR_TRY(name_coordinates(cloud, group, &coordinates));
+        TR_TRY(tr_hdf5_cloud_count(cloud, group, coordinates, &rows));
         const double total = has_others ? count_in_all_files(cloud, type) : 0;
         if (total > (double)rows && total < 0x1p62)
             rows = (int64_t)total;
-        TR_TRY(spell(cloud, type, &name));
-        if (rows > 0)
-            TR_TRY(tr_hdf5_cloud_offer(cloud, choices, "particle_type", name, rows));
+        TR_TRY(find_whether_tracers(cloud, group, &are_tracers));
+        if (rows > 0 && !are_tracers)
+            TR_TRY(tr_hdf5_cloud_offer(cloud, choices, "particle_type", TR_PARTICLE_TYPE_TEXT(type),
+                                       rows));
     }
     return TR_OK;
 }
@@ -146,7 +147,7 @@ static tr_status list_choices(tr_hdf5_cloud *cloud, tr_choices *choices) {
 // Tools that join or cut down a snapshot often leave NumFilesPerSnapshot as it was.
 static bool holds_every_particle(const tr_hdf5_cloud *cloud) {
     bool has_any = false;
-    for (int type = 0; type < MOST_TYPES; type++) {
+    for (int type = 0; type < TR_MOST_PARTICLE_TYPES; type++) {
         const double total = count_in_all_files(cloud, type);
         if (entry(cloud, "NumPart_ThisFile", type) < total)
             return false;
@@ -208,83 +209,169 @@ static tr_status check_count(tr_hdf5_cloud *cloud, int type, int64_t rows) {
 }
 
 // Any other datasets of the type may serve, such as its velocities.
-static tr_status find_position(tr_hdf5_cloud *cloud) {
+static tr_status find_position(tr_hdf5_cloud *cloud, const char *coordinates) {
     const int count = TR_MAX(cloud->dataset.count, 1);
     const char **names;
     TR_TRY(TR_ALLOCATE(cloud->input.arena, names, count, cloud->input.error));
     for (int i = 0; i < count; i++) {
         const char *slash = cloud->dataset.count > 0 ? strchr(cloud->dataset.values[i], '/') : NULL;
-        names[i] = slash ? slash + 1 : "Coordinates";
+        names[i] = slash ? slash + 1 : coordinates;
     }
     cloud->position = (tr_texts){count, names};
     return TR_OK;
 }
 
+// A type that has datasets but no positions is passed over by `all`, and refused by name.
+static tr_status skip_unplaced(tr_hdf5_cloud *cloud, const char *home, bool *is_skipped) {
+    const tr_texts asked = cloud->file->request->particle_type;
+    const char *placed;
+    tr_texts members = {0};
+    bool are_tracers;
+    TR_TRY(find_record(cloud, home, *cloud->position.values, &placed));
+    if (!placed && tr_hdf5_kind_of(&cloud->input, home) == TR_HDF5_GROUP)
+        TR_TRY(tr_hdf5_list_group(&cloud->input, cloud->input.arena, home, &members));
+    *is_skipped = members.count > 0;
+    if (!*is_skipped)
+        return TR_OK;
+    if (asked.count != 1 || strcasecmp(*asked.values, "all") != 0)
+        return TR_REJECT(cloud->input.error, "particle_type",
+                         "%s in %s has no Coordinates; read other types", home, cloud->input.path);
+    TR_TRY(find_whether_tracers(cloud, home, &are_tracers));
+    if (!are_tracers)
+        tr_say(cloud->file->warnings, "left out %s, which has no Coordinates", home);
+    return TR_OK;
+}
+
 static tr_status find_frames(tr_hdf5_cloud *cloud) {
-    const int type = number_of(cloud->file->part.particle_type);
-    tr_snapshot_header header;
-    const char *path;
-    TR_TRY(tr_snapshot_header_read(&cloud->input, &header));
+    const int type = tr_particle_type_number(cloud->file->part.particle_type);
+    tr_snapshot_header *header;
+    const char *path, *home, *coordinates;
+    bool is_skipped = false;
+    TR_TRY(TR_ALLOCATE(cloud->input.arena, header, 1, cloud->input.error));
+    TR_TRY(tr_snapshot_header_read(&cloud->input, header));
+    cloud->state = header;
     TR_TRY(tr_hdf5_cloud_make_frames(cloud, 1));
-    TR_TRY(TR_CLOUD_FORMAT(cloud, cloud->frame_groups, "%s%d", group_prefix, type));
-    TR_TRY(find_position(cloud));
+    TR_TRY(TR_CLOUD_FORMAT(cloud, &home, "%s%d", group_prefix, type));
+    *cloud->frame_groups = home;
+    TR_TRY(name_coordinates(cloud, home, &coordinates));
+    TR_TRY(find_position(cloud, coordinates));
     const char *position = *cloud->position.values;
-    TR_TRY(tr_hdf5_cloud_count(cloud, *cloud->frame_groups, "Coordinates", &cloud->frames->rows));
-    if (cloud->frames->rows == 0)
-        TR_TRY(tr_hdf5_cloud_count(cloud, *cloud->frame_groups, position, &cloud->frames->rows));
-    TR_TRY(check_count(cloud, type, cloud->frames->rows));
+    int64_t *rows = &cloud->frames->rows;
+    TR_TRY(tr_hdf5_cloud_count(cloud, home, coordinates, rows));
+    if (*rows == 0)
+        TR_TRY(tr_hdf5_cloud_count(cloud, home, position, rows));
+    if (*rows == 0 && entry(cloud, "NumPart_ThisFile", type) > 0)
+        TR_TRY(skip_unplaced(cloud, home, &is_skipped));
+    if (!is_skipped)
+        TR_TRY(check_count(cloud, type, *rows));
+
     cloud->frames->time = tr_hdf5_get_number(&cloud->input, "Header", "Time", NAN);
-    if (strcmp(position, "Coordinates") == 0 || strcmp(position, "CenterOfMass") == 0)
-        memcpy(cloud->frames->period, header.period, sizeof header.period);
-    cloud->file->format = header.format;
-    cloud->file->layout.sph_kernel = header.kernel;
+    if (strcmp(position, coordinates) == 0 || strcmp(position, "CenterOfMass") == 0)
+        memcpy(cloud->frames->period, header->period, sizeof header->period);
+    cloud->file->format = header->format;
+    cloud->file->layout.sph_kernel = header->kernel;
     cloud->file->layout.is_snapshot = true;
-    TR_TRY(TR_CLOUD_JOIN(cloud, *cloud->frame_groups, position, &path));
+    TR_TRY(find_record(cloud, home, position, &path));
+
     // An empty type may have its coordinates and nothing else, which would cost the other parts
     // their columns.
     const bool is_alone = count_files(cloud) <= 1 && cloud->file->request->particle_type.count <= 1;
-    return cloud->frames->rows > 0 || (is_alone && tr_hdf5_cloud_has(cloud, path))
-               ? TR_OK
-               : tr_hdf5_cloud_explain_absence(cloud);
+    return *rows > 0 || (is_alone && path) ? TR_OK : tr_hdf5_cloud_explain_absence(cloud);
+}
+
+// Integer coordinates divide the longest side of the box among all the values of their type.
+static tr_status scale_integers(tr_hdf5_cloud *cloud, const char *home, const char *path) {
+    (void)home;
+    const tr_snapshot_header *header = cloud->state;
+    tr_column_source *source = &cloud->map.sources[cloud->map.source_count - 1];
+    if (cloud->map.bound_count > 0 || strcmp(tr_hdf5_last_name(path), integer_coordinates) != 0)
+        return TR_OK;
+    const double side = tr_hdf5_get_number(&cloud->input, "Header", "BoxSize", 0);
+    if (!(side > 0 && header->period[0] > 0) ||
+        (source->type != TR_UINT32 && source->type != TR_UINT64))
+        return TR_FAIL(cloud->input.error, TR_FAILED,
+                       "%s has %s, but no periodic box to scale them by; write it without "
+                       "OUTPUT_COORDINATES_AS_INTEGERS",
+                       cloud->input.path, integer_coordinates);
+    source->scale = ldexp(side, -8 * tr_type_size(source->type));
+    return TR_OK;
 }
 
 static tr_status scale_to_support(tr_hdf5_cloud *cloud) {
-    tr_snapshot_header header;
-    TR_TRY(tr_snapshot_header_read(&cloud->input, &header));
-    if (!(header.gamma > 0))
+    const double gamma = ((const tr_snapshot_header *)cloud->state)->gamma;
+    if (!(gamma > 0))
         return TR_FAIL(cloud->input.error, TR_FAILED,
                        "%s does not say how its smoothing lengths relate to the kernel's support; "
                        "list the dataset in 'columns' to read them as stored",
                        cloud->input.path);
-    if (header.gamma != 1)
+    if (gamma != 1)
         tr_say(cloud->file->remarks,
                "smoothing_length is the kernel's support radius: the stored value times %.7g",
-               header.gamma);
-    cloud->map.sources[cloud->map.bound_count].scale = header.gamma;
+               gamma);
+    cloud->map.sources[cloud->map.bound_count].scale = gamma;
+    return TR_OK;
+}
+
+// `*path` is NULL if the type has none of the records that the column may come from.
+static tr_status find_column(tr_hdf5_cloud *cloud, const char *home, const char *name,
+                             const char **path) {
+    *path = NULL;
+    for (int i = 0; !*path && i < TR_COUNT(records); i++)
+        if (strcmp(records[i].column, name) == 0)
+            TR_TRY(find_record(cloud, home, records[i].record, path));
     return TR_OK;
 }
 
 static tr_status queue_column(tr_hdf5_cloud *cloud, const char *home, const char *name) {
     const tr_cloud_request *request = cloud->file->request;
     const tr_texts types = request->particle_type;
-    const int type = number_of(home);
-    for (int i = 0; i < TR_COUNT(records); i++) {
-        const char *path;
-        if (strcmp(records[i].column, name) != 0)
-            continue;
-        TR_TRY(TR_CLOUD_JOIN(cloud, home, records[i].record, &path));
-        if (!tr_hdf5_cloud_has(cloud, path))
-            continue;
+    const int type = tr_particle_type_number(home);
+    const char *path;
+    TR_TRY(find_column(cloud, home, name, &path));
+    if (path) {
         TR_TRY(tr_column_map_require(&cloud->map, path, "columns"));
         return strcmp(name, "smoothing_length") == 0 ? scale_to_support(cloud) : TR_OK;
     }
     if (strcmp(name, "mass") == 0 && entry(cloud, "MassTable", type) > 0)
         return tr_column_map_queue_constant(&cloud->map, TR_FLOAT64,
                                             entry(cloud, "MassTable", type));
-    const bool mixes_types = types.count > 1 || (types.count == 1 && number_of(*types.values) < 0);
+    const bool mixes_types =
+        types.count > 1 || (types.count == 1 && tr_particle_type_number(*types.values) < 0);
     if (strcmp(name, "particle_type") == 0 && (mixes_types || request->names_columns))
         return tr_column_map_queue_constant(&cloud->map, TR_UINT8, type);
     return TR_OK;
+}
+
+// A moving mesh has cells and no kernels. A cell's radius is that of a ball of its volume.
+static tr_status queue_cell_radii(tr_hdf5_cloud *cloud, const char *home) {
+    static const double unit_balls[] = {2, M_PI, 4 * M_PI / 3};
+    const int dimensions = ((const tr_snapshot_header *)cloud->state)->dimensions;
+    const double power = 1.0 / dimensions, common_mass = entry(cloud, "MassTable", TR_GAS);
+    const char *mass, *density;
+    TR_TRY(find_column(cloud, home, "mass", &mass));
+    TR_TRY(find_column(cloud, home, "density", &density));
+    if (!density || (!mass && !(common_mass > 0)))
+        return TR_OK;
+    tr_say(
+        cloud->file->remarks,
+        "smoothing_length is not stored, so it is %g times the radius of a ball of mass / density",
+        CELL_RADII);
+    TR_TRY(tr_column_map_queue_constant(
+        &cloud->map, TR_FLOAT64,
+        CELL_RADII * pow((mass ? 1 : common_mass) / unit_balls[dimensions - 1], power)));
+    if (mass)
+        TR_TRY(tr_column_map_queue_factor(&cloud->map, mass, power));
+    return tr_column_map_queue_factor(&cloud->map, density, -power);
+}
+
+static tr_status queue_derived(tr_hdf5_cloud *cloud, const char *home, const char *name) {
+    const char *radius;
+    if (strcmp(name, "smoothing_length") != 0)
+        return TR_OK;
+    TR_TRY(find_record(cloud, home, "KernelMaxRadius", &radius));
+    if (radius)
+        return tr_column_map_require(&cloud->map, radius, "columns");
+    return tr_particle_type_number(home) == TR_GAS ? queue_cell_radii(cloud, home) : TR_OK;
 }
 
 const tr_convention tr_snapshot_convention = {
@@ -297,4 +384,6 @@ const tr_convention tr_snapshot_convention = {
     .find_frames = find_frames,
     .columns = column_names,
     .queue_column = queue_column,
+    .queue_derived = queue_derived,
+    .queue_factors = scale_integers,
 };

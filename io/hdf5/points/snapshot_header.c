@@ -66,21 +66,29 @@ static void read_period(const tr_hdf5_input *input, code writer, double period[3
     }
 }
 
+static int count_dimensions(const tr_hdf5_input *input) {
+    const double stated = tr_hdf5_get_number(input, "Header", "Dimension", 3);
+    return stated == 1 || tr_hdf5_has_attribute(input, "Config", "ONEDIMS")   ? 1
+           : stated == 2 || tr_hdf5_has_attribute(input, "Config", "TWODIMS") ? 2
+                                                                              : 3;
+}
+
 tr_status tr_snapshot_header_read(const tr_hdf5_input *input, tr_snapshot_header *header) {
     static const char *const formats[] = {"GADGET-style snapshot", "GADGET-4 snapshot",
                                           "AREPO snapshot", "SWIFT snapshot", "GIZMO snapshot"};
     TR_SCOPED tr_arena scratch = {0};
     const code writer = identify(input);
-    const double dimensions = tr_hdf5_get_number(input, "Header", "Dimension", 3);
+    const int dimensions = count_dimensions(input);
     const char *swift_name;
-    *header = (tr_snapshot_header){formats[writer], .kernel = writer == GADGET_4 ? "cubic" : NULL,
+    *header = (tr_snapshot_header){formats[writer], .dimensions = dimensions,
+                                   .kernel = writer == GADGET_4 ? "cubic" : NULL,
                                    .gamma = writer == SWIFT ? NAN : 1};
     read_period(input, writer, header->period);
     TR_TRY(tr_hdf5_get_text(input, &scratch, "HydroScheme", "Kernel function", &swift_name));
     for (int i = 0; i < TR_COUNT(kernels); i++) {
         const bool is_swift = swift_name && strcasestr(swift_name, kernels[i].in_swift);
         if (is_swift)
-            header->gamma = kernels[i].gammas[dimensions == 1 ? 0 : dimensions == 2 ? 1 : 2];
+            header->gamma = kernels[i].gammas[dimensions - 1];
         if (is_swift || tr_hdf5_has_attribute(input, "Config", kernels[i].in_gadget) ||
             tr_hdf5_get_number(input, "Header", "Kernel_Function_ID", 0) == kernels[i].in_gizmo)
             header->kernel = kernels[i].name;

@@ -6,6 +6,7 @@
 typedef struct {
     const char *format;
     double period[3];
+    int dimensions;
     const char *kernel; // as in tr_layout
     double gamma;       // the support radius over the stored smoothing length; NaN if unknown
 } tr_snapshot_header;

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "io/input/foreign.h"
 #include "pipeline/config/document.h"
 
 // In order of preference, for a file that could be read in several ways.
@@ -171,9 +172,10 @@ tr_status tr_command_info(const tr_invocation *call, tr_error *error) {
     *info = (tr_info){.threads = tr_machine_cores(), .arena = call->arena, .error = error};
     tr_notes_init(&info->notes);
     TR_TRY(tr_arena_adopt(call->arena, &info->notes, free_notes, error));
-    TR_TRY(open_file(info, call->operand));
+    TR_TRY(tr_explain_foreign(open_file(info, call->operand), call->operand, error));
     TR_TRY(tr_info_list_datasets(info));
-    const tr_status status = describe(info, call->terminal.stop);
+    const tr_status status =
+        tr_explain_foreign(describe(info, call->terminal.stop), call->operand, error);
     // What a file holds is worth seeing even if none of it can be read.
     if (status == TR_OK || (status == TR_FAILED && info->dataset_count > 0))
         TR_TRY((call->json ? tr_info_print_json : tr_info_print)(info, call->terminal.out));

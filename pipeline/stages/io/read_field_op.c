@@ -3,6 +3,7 @@
 #include "host/core/numbers.h"
 #include "io/field/field.h"
 #include "io/field/units.h"
+#include "io/input/foreign.h"
 #include "pipeline/op.h"
 #include "pipeline/stages/io/io_callbacks.h"
 
@@ -183,8 +184,9 @@ static tr_status plan(tr_stage *stage) {
     read_field_state *state = stage->state;
     const tr_field_request *request = &state->request;
     TR_TRY(make_request(stage, &state->request));
-    const tr_status status =
-        tr_field_open(request, &stage->arena, &stage->output, &state->reader, stage->error);
+    const tr_status status = tr_explain_foreign(
+        tr_field_open(request, &stage->arena, &stage->output, &state->reader, stage->error),
+        *(settings->file.count > 0 ? settings->file : settings->series).values, stage->error);
     if (status != TR_OK && (!stage->error->key || strcmp(stage->error->key, "file") == 0))
         stage->error->key = settings->file.count > 0 ? "file" : "series";
     TR_TRY(status);

@@ -1,3 +1,4 @@
+#include "io/input/foreign.h"
 #include "io/mesh/mesh.h"
 #include "pipeline/op.h"
 #include "pipeline/stages/io/io_callbacks.h"
@@ -36,7 +37,7 @@ static tr_status read_file(tr_stage *stage, tr_arena *arena, const char *path, i
                                .callbacks = tr_stage_io_callbacks(stage)},
                       .frame = frame};
     TR_TRY(tr_stage_poll(stage));
-    TR_TRY(tr_mesh_read(mesh));
+    TR_TRY(tr_explain_foreign(tr_mesh_read(mesh), path, stage->error));
     return mesh->other_path ? tr_io_declare_file(mesh->file.callbacks, mesh->other_path) : TR_OK;
 }
 

@@ -1,6 +1,10 @@
 #include <string.h>
+#include <strings.h>
 
+#include "io/crs/epsg.h"
+#include "io/input/foreign.h"
 #include "io/points/cloud.h"
+#include "pipeline/config/crs.h"
 #include "pipeline/op.h"
 #include "pipeline/stages/io/io_callbacks.h"
 
@@ -10,19 +14,16 @@
 typedef struct {
     tr_texts file, series, dataset, particle_type;
     const tr_value *columns, *periodic, *transpose, *frame;
+    const char *crs;
     bool other_parts;
     int decimal;
 } read_points_settings;
 
-static bool is_word(const tr_value *value, const char *word) {
-    return value->kind == TR_VALUE_SCALAR && !value->is_quoted && strcmp(value->text, word) == 0;
-}
-
 static tr_status choose_columns(tr_stage *stage, const tr_value *value, tr_cloud *cloud) {
     const char **sources, **names;
-    cloud->request.wants_all_columns = is_word(value, "all");
+    cloud->request.wants_all_columns = tr_value_is_word(value, "all");
     cloud->request.names_columns = !cloud->request.wants_all_columns;
-    if (is_word(value, "all") || is_word(value, "none"))
+    if (tr_value_is_word(value, "all") || tr_value_is_word(value, "none"))
         return TR_OK;
     const bool renames = value->kind == TR_VALUE_MAP;
     const int count = renames ? value->count : tr_value_length(value);
@@ -62,6 +63,7 @@ static tr_status make_request(tr_stage *stage, tr_cloud *cloud) {
             tr_stage_read_as(stage, "transpose", TR_TAKES_FLAG, settings->transpose, &transposes));
         cloud->request.orientation = transposes ? TR_ROWS_LAST : TR_ROWS_FIRST;
     }
+    cloud->request.has_own_crs = settings->crs && strcasecmp(settings->crs, "keep") != 0;
     cloud->picks_frame = settings->frame != NULL;
     if (cloud->picks_frame)
         TR_TRY(tr_stage_read_as(stage, "frame", TR_TAKES_INTEGER, settings->frame,
@@ -95,6 +97,14 @@ static tr_status set_period(tr_stage *stage, const tr_value *value) {
     return TR_OK;
 }
 
+// Datasets in CGNS and Exodus can be read by name, and a slip in one needs its own message.
+static tr_status add_file(tr_cloud *cloud, const char *path) {
+    const tr_status status = tr_cloud_add(cloud, path);
+    const bool is_slip =
+        status == TR_INVALID && cloud->request.dataset.count + cloud->request.columns.count > 0;
+    return is_slip ? status : tr_explain_foreign(status, path, cloud->error);
+}
+
 static tr_status plan(tr_stage *stage) {
     const read_points_settings *settings = stage->settings;
     tr_cloud *cloud = stage->state;
@@ -108,12 +118,15 @@ static tr_status plan(tr_stage *stage) {
     const char *key = cloud->request.wants_series ? "series" : "file";
     const tr_texts paths = cloud->request.wants_series ? settings->series : settings->file;
     for (int i = 0; i < paths.count; i++)
-        TR_TRY(tr_blame(stage->error, key, tr_cloud_add(cloud, paths.values[i])));
+        TR_TRY(tr_blame(stage->error, key, add_file(cloud, paths.values[i])));
     TR_TRY(tr_blame(stage->error, key, tr_cloud_finalize(cloud)));
 
     const double *period = stage->output.period;
     stage->output = cloud->layout;
     tr_say(stage->remarks, "the format is %s", cloud->format);
+    if (!stage->output.las_metadata)
+        TR_TRY(tr_epsg_note_degrees(&stage->output, stage->error));
+    TR_TRY(tr_stage_set_crs(stage, settings->crs, false));
     if (settings->periodic)
         TR_TRY(set_period(stage, settings->periodic));
     if (period[0] > 0 || period[1] > 0 || period[2] > 0)
@@ -174,6 +187,10 @@ static const tr_parameter parameters[] = {
      TR_CHOICES("point", "comma")},
     {KEY(other_parts), TR_TAKES_FLAG, "Whether one part of a snapshot brings the others with it.",
      .fallback = "true"},
+    {KEY(crs), TR_TAKES_TEXT,
+     "The coordinate system that the positions are in, in place of the file's; they are not "
+     "converted.",
+     .form = "`EPSG:N`, WKT or `none`"},
     {0},
 };
 

@@ -4,12 +4,14 @@
 
 typedef struct {
     const char *file;
+    const tr_value *columns;
 } write_settings;
 
 typedef struct {
     const tr_writer *writer;
     tr_output output;
-    char *file; // the writer's own state
+    int (*sources)[TR_MOST_COLUMNS]; // for each item, where its columns are in the input; or NULL
+    char *file;                      // the writer's own state
 } write_state;
 
 static tr_status claim_files(tr_stage *stage, const tr_writer *writer, const char *target) {
@@ -25,6 +27,64 @@ static tr_status claim_files(tr_stage *stage, const tr_writer *writer, const cha
     return TR_OK;
 }
 
+// Keeps the position and those of `names` that the item has, in that order, and marks them as
+// found.
+static tr_status narrow_item(tr_stage *stage, tr_texts names, bool *is_found, tr_item *item,
+                             int *sources) {
+    const tr_layout *input = item->layout;
+    tr_layout *kept;
+    TR_TRY(TR_ALLOCATE(&stage->arena, kept, 1, stage->error));
+    *kept = *input;
+    kept->column_count = input->kind == TR_FIELD ? 0 : 1;
+    for (int i = 0; i < names.count; i++) {
+        const int index = tr_layout_find(input, names.values[i]);
+        is_found[i] |= index >= 0;
+        if (index < 0 || tr_layout_find(kept, names.values[i]) >= 0)
+            continue;
+        sources[kept->column_count] = index;
+        kept->columns[kept->column_count++] = input->columns[index];
+    }
+    item->layout = kept;
+    item->is_narrowed = true;
+    if (kept->column_count == 0)
+        return TR_REJECT(stage->error, "columns",
+                         "this leaves nothing of the field '%s'; list one of its columns",
+                         item->name);
+    return TR_OK;
+}
+
+static tr_status choose_columns(tr_stage *stage, const tr_value *value, tr_item *items) {
+    static const tr_parameter list = {"columns", .takes = TR_TAKES_TEXTS};
+    write_state *state = stage->state;
+    tr_texts names = {0};
+    bool *is_found;
+    if (tr_value_is_word(value, "all"))
+        return TR_OK;
+    if (!tr_value_is_word(value, "none") && tr_value_length(value) > 0)
+        TR_TRY(tr_parameter_read(&stage->arena, &list, value, &names, stage->error));
+    TR_TRY(TR_ALLOCATE(&stage->arena, is_found, names.count, stage->error));
+    TR_TRY(TR_ALLOCATE(&stage->arena, state->sources, stage->input_count, stage->error));
+    tr_status status = TR_OK;
+    for (int i = 0; i < stage->input_count && (status == TR_OK || status == TR_INVALID); i++) {
+        const tr_status own = narrow_item(stage, names, is_found, &items[i], state->sources[i]);
+        status = own == TR_OK ? status : own;
+    }
+    for (int i = 0, index; i < names.count && status != TR_NO_MEMORY; i++)
+        if (!is_found[i])
+            return tr_layout_require(stage->inputs[0].layout, names.values[i], "columns", &index,
+                                     stage->error);
+    return status;
+}
+
+// A stage may place its grid only when it makes its first frame.
+static void refresh_grid(const tr_stage *stage, int input) {
+    const write_state *state = stage->state;
+    tr_layout *kept = (tr_layout *)state->output.items[input].layout;
+    kept->grid = stage->inputs[input].layout->grid;
+    kept->most_rows = stage->inputs[input].layout->most_rows;
+    kept->rows_are_exact = stage->inputs[input].layout->rows_are_exact;
+}
+
 static tr_status plan(tr_stage *stage) {
     const write_settings *settings = stage->settings;
     write_state *state = stage->state;
@@ -32,7 +92,8 @@ static tr_status plan(tr_stage *stage) {
     TR_TRY(TR_ALLOCATE(&stage->arena, items, stage->input_count, stage->error));
     for (int i = 0; i < stage->input_count; i++)
         items[i] = (tr_item){stage->inputs[i].name, stage->inputs[i].layout,
-                             stage->inputs[i].comes_in_pieces};
+                             .comes_in_pieces = stage->inputs[i].comes_in_pieces};
+    TR_TRY(choose_columns(stage, settings->columns, items));
     state->output = (tr_output){
         .target = settings->file,
         .items = items,
@@ -67,6 +128,12 @@ static tr_status write_batch(tr_stage *stage, int input, const tr_batch *batch) 
     write_state *state = stage->state;
     tr_table table;
     TR_TRY(tr_batch_view(&stage->context, batch, &table));
+    if (state->sources) {
+        const tr_table whole = table;
+        refresh_grid(stage, input);
+        for (int i = 0; i < state->output.items[input].layout->column_count; i++)
+            table.columns[i] = whole.columns[state->sources[input][i]];
+    }
     return state->writer->append(&state->output, state->file, input, &table);
 }
 
@@ -100,6 +167,10 @@ static const tr_parameter parameters[] = {
      "or "
      "`.csv`.",
      .is_required = true},
+    {TR_KEY(write_settings, columns), TR_TAKES_ANY,
+     "What to write beside `position`, in this order; of several stages, each gives those that it "
+     "has.",
+     .fallback = "all", .form = "a list of names, `all` or `none`"},
     {0},
 };
 
