@@ -5,7 +5,7 @@ find_package(OpenMP COMPONENTS C)
 find_package(OpenCL)
 find_package(HDF5 1.10.7 COMPONENTS C HL)
 pkg_check_modules(LIBRARIES IMPORTED_TARGET
-  expat libcjson libdeflate liblz4 liblzma libpng netcdf yaml-0.1)
+  expat libcjson libdeflate liblz4 liblzma liblzf libpng netcdf yaml-0.1)
 find_path(CLBLAST_INCLUDE_DIR clblast_c.h)
 find_path(PROJ_INCLUDE_DIR proj.h)
 find_library(PROJ_LIBRARY proj)

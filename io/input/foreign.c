@@ -189,7 +189,7 @@ static const struct {
     {"XML", .start = "<?xml"},
     {"JSON", .start = "{"},
     {"a LAMMPS dump", .start = "ITEM:"},
-    {"a PCD file", .start = "# .PCD"},
+
 };
 
 // "OFF" is a whole word, or a column named "offset" would match.
@@ -224,17 +224,21 @@ tr_status tr_refuse_foreign_text(const char *path, tr_span head, tr_error *error
     return refuse(&(evidence){path, .head = head}, false, error);
 }
 
-tr_status tr_explain_foreign(tr_status status, const char *path, tr_error *error) {
+tr_status tr_refuse_foreign(const char *path, tr_error *error) {
     TR_SCOPED tr_arena scratch = {0};
     const tr_file *file;
     tr_error ignored;
     char *head;
-    if ((status != TR_FAILED && status != TR_INVALID) ||
-        TR_ALLOCATE(&scratch, head, HEAD_BYTES + 1, &ignored) != TR_OK)
-        return status;
-    evidence found = {path, .head = {head, head}};
+    TR_TRY(TR_ALLOCATE(&scratch, head, HEAD_BYTES + 1, error));
+evidence found = {path, .head = {head, head}};
     if (tr_file_open(&scratch, path, &file, &ignored) == TR_OK &&
         tr_file_read(file, 0, TR_MIN(file->size, HEAD_BYTES), head, &ignored) == TR_OK)
         found = (evidence){path, {head, head + TR_MIN(file->size, HEAD_BYTES)}, file->size};
-    return refuse(&found, true, error) == TR_OK ? status : TR_FAILED;
+    return refuse(&found, true, error);
+}
+
+tr_status tr_explain_foreign(tr_status status, const char *path, tr_error *error) {
+    if (status == TR_FAILED || status == TR_INVALID)
+        TR_TRY(tr_refuse_foreign(path, error));
+    return status;
 }

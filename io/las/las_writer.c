@@ -40,14 +40,7 @@ static tr_status choose_format(tr_output *output, tr_las_metadata *metadata, tr_
 }
 
 static tr_status check(const tr_output *output) {
-    const tr_item *item = &output->items[0];
-    if (item->layout->kind == TR_FIELD || tr_layout_dimensions(item->layout) > 3)
-        return TR_REJECT(output->error, "data",
-                         "LAS holds points in up to 3-D, which '%s' is not; write it to .h5",
-                         item->name);
-    if (item->layout->kind == TR_MESH)
-        tr_say(output->warnings, "LAS holds the points of '%s' but not how they connect",
-               item->name);
+    TR_TRY(tr_output_require_points(output, "LAS"));
     TR_SCOPED tr_arena scratch = {0};
     tr_output trial = *output;
     trial.outputs.arena = &scratch;
@@ -110,11 +103,7 @@ static tr_status seek(tr_output *output, const las_file *las, int64_t offset) {
 }
 
 static tr_status begin_frame(tr_output *output, las_file *las, int64_t frame) {
-    las->target = output->target;
-    if (output->items[0].layout->series.count > 0)
-        TR_TRY(tr_frame_path(output->outputs.arena, output->target, frame, &las->target,
-                             output->error));
-    TR_TRY(tr_atomic_files_open(&output->outputs, las->target, &las->stream, output->error));
+    TR_TRY(tr_output_open_frame(output, frame, &las->target, &las->stream));
     las->metadata.header = las->blank_header;
     las->dropped = 0;
     return seek(output, las, las->blank_header.points_offset);

@@ -110,7 +110,7 @@ static double no_data_of(const tr_las_extra *extra, tr_type type, int component)
     const tr_type wide = tr_type_is_float(type)         ? TR_FLOAT64
                          : tr_type_name(type)[0] == 'u' ? TR_UINT64
                                                         : TR_INT64;
-    const tr_scalar stored = tr_scalar_at(wide, extra->no_data + component * sizeof stored);
+    const tr_scalar stored = tr_scalar_at(wide, extra->no_data + (size_t)component * sizeof stored);
     const double value = tr_type_load(wide, &stored, 0);
     return type == TR_FLOAT32 && isfinite(value) ? (float)fmax(fmin(value, FLT_MAX), -FLT_MAX)
                                                  : value;

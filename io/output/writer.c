@@ -7,7 +7,7 @@
 #include "host/core/numbers.h"
 
 extern const tr_writer tr_result_writer, tr_vtkhdf_writer, tr_ply_writer, tr_las_writer,
-    tr_csv_writer, tr_netcdf_writer;
+    tr_pcd_writer, tr_csv_writer, tr_netcdf_writer;
 
 static const struct {
     const char *extension;
@@ -15,7 +15,7 @@ static const struct {
 } formats[] = {
     {".h5", &tr_result_writer}, {".hdf5", &tr_result_writer}, {".vtkhdf", &tr_vtkhdf_writer},
     {".ply", &tr_ply_writer},   {".las", &tr_las_writer},     {".laz", &tr_las_writer},
-    {".csv", &tr_csv_writer},   {".nc", &tr_netcdf_writer},
+{".pcd", &tr_pcd_writer},    {".csv", &tr_csv_writer},   {".nc", &tr_netcdf_writer},
 };
 
 tr_status tr_writer_find(const char *path, const tr_writer **writer, tr_error *error) {
@@ -33,6 +33,26 @@ tr_status tr_writer_find(const char *path, const tr_writer **writer, tr_error *e
                                                     : " or",
                         formats[i].extension);
     return TR_INVALID;
+}
+
+tr_status tr_output_require_points(const tr_output *output, const char *format) {
+    const tr_item *item = &output->items[0];
+    if (item->layout->kind == TR_FIELD || tr_layout_dimensions(item->layout) > 3)
+        return TR_REJECT(output->error, "data",
+                         "%s holds points in up to 3-D, which '%s' is not; write it to .h5", format,
+                         item->name);
+    if (item->layout->kind == TR_MESH)
+        tr_say(output->warnings, "%s holds the points of '%s' but not how they connect", format,
+               item->name);
+    return TR_OK;
+}
+
+tr_status tr_output_open_frame(tr_output *output, int64_t frame, const char **target,
+                               FILE **stream) {
+    *target = output->target;
+    if (output->items[0].layout->series.count > 0)
+        TR_TRY(tr_frame_path(output->outputs.arena, output->target, frame, target, output->error));
+    return tr_atomic_files_open(&output->outputs, *target, stream, output->error);
 }
 
 tr_status tr_output_rename(tr_output *output, const char *name, const char *forbidden,

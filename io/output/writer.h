@@ -18,6 +18,7 @@ typedef struct {
     int item_count;
     const char *pipeline, *devices; // where the result came from
     int threads;
+    int encoding; // for a writer that has several; 0 is the usual one
     tr_logger warnings;
     tr_atomic_files outputs; // its arena also holds the writer's state
     int hdf5_failure;        // an errno, or 0; see io/hdf5/driver.h
@@ -40,10 +41,18 @@ typedef struct {
     bool takes_pieces; // of a mesh or a field, as host/schedule/stage.h describes them
     bool holds_one_item;
     bool holds_one_frame; // so that a series goes to the files that tr_frame_path names
+    bool has_encodings;
 } tr_writer;
 
 // The writer for a file's extension.
 tr_status tr_writer_find(const char *path, const tr_writer **writer, tr_error *error);
+
+// For a `format` that holds only points in up to 3-D: refuses a field, and warns of a mesh.
+tr_status tr_output_require_points(const tr_output *output, const char *format);
+
+// For a format that holds one frame: opens the file of `frame`, whose name goes to `*target`.
+tr_status tr_output_open_frame(tr_output *output, int64_t frame, const char **target,
+                               FILE **stream);
 
 // For a format that cannot have `forbidden` characters in a name: turns them into underscores, with
 // a warning.

@@ -5,11 +5,10 @@
 #include <strings.h>
 
 #include "host/core/text.h"
+#include "io/points/text_header.h"
 #include "io/text/decimal.h"
 
 enum { BLOCK_BYTES = 32 << 10 };
-
-enum { LONGEST_CRS = 16 << 10 }; // in comments that go on from one another
 
 bool tr_ply_recognise(tr_scanner *in) {
     tr_span start = in->ahead;
@@ -90,19 +89,7 @@ static tr_status read_comment(tr_ply *ply, tr_span word) {
         return TR_SCANNER_FAIL(
             in, "'%.*s' is not a PLY keyword; mend the header, with plain spaces between its words",
             TR_SPAN_TEXT(word));
-    const tr_span key = tr_span_word(&in->words), value = tr_span_trim(in->words);
-    if (tr_span_is_empty(value))
-        return TR_OK;
-    if (tr_span_is(key, "time") && tr_decimal_scan(value.at, '.', &ply->time) != value.end)
-        ply->time = NAN;
-    if (!tr_span_is(key, "crs"))
-        return TR_OK;
-    const char *earlier = ply->crs;
-    TR_TRY(tr_span_copy(in->arena, value, &ply->crs, in->error));
-    const size_t length = earlier ? strlen(earlier) : 0;
-    if (length == 0 || length > LONGEST_CRS || earlier[length - 1] != ',')
-        return TR_OK;
-    return tr_arena_format(in->arena, &ply->crs, in->error, "%s%s", earlier, ply->crs);
+    return tr_comment_scan(in, &ply->crs, &ply->time);
 }
 
 static tr_status check_counts(const tr_ply *ply) {
@@ -145,37 +132,8 @@ tr_status tr_ply_open(tr_scanner *in, tr_ply *ply) {
     }
 }
 
-static tr_status parse_scalar(tr_scanner *in, tr_type type, tr_scalar *value) {
-    if (tr_type_is_float(type)) {
-        double number;
-        TR_TRY(tr_scanner_number(in, &number));
-        *value = type == TR_FLOAT32 ? (tr_scalar){.float32 = (float)number}
-                                    : (tr_scalar){.float64 = number};
-        if (type == TR_FLOAT32 && isinf(value->float32) && !isinf(number))
-            return TR_SCANNER_FAIL(in, "%s does not fit a float; declare the property as double",
-                                   TR_NUMBER_TEXT(number));
-        return TR_OK;
-    }
-    if (type == TR_UINT64) {
-        const tr_span word = tr_span_word(&in->words);
-        bool is_negative;
-        if (tr_span_is_empty(word) ||
-            tr_decimal_scan_whole(word.at, &value->uint64, &is_negative) != word.end || is_negative)
-            return TR_SCANNER_FAIL(in, "'%.*s' is not a uint64; mend the line", TR_SPAN_TEXT(word));
-        return TR_OK;
-    }
-    int64_t integer;
-    TR_TRY(tr_scanner_integer(in, &integer));
-    *value = tr_scalar_at(type, &integer);
-    if (tr_type_load_integer(type, value, 0) != integer)
-        return TR_SCANNER_FAIL(in,
-                               "%" PRId64 " does not fit %s; declare a wider type in the header",
-                               integer, tr_type_name(type));
-    return TR_OK;
-}
-
 static tr_status read_scalar(const tr_ply *ply, tr_type type, tr_scalar *value) {
-    return ply->is_text ? parse_scalar(ply->in, type, value)
+    return ply->is_text ? tr_scalar_scan(ply->in, type, value)
                         : tr_scanner_binary(ply->in, tr_type_size(type), ply->is_big_endian, value);
 }
 

@@ -6,8 +6,9 @@
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 #include "io/output/color.h"
+#include "io/points/text_header.h"
 
-enum { BLOCK_BYTES = 1 << 18, COUNT_DIGITS = 19, COMMENT_BYTES = 200 };
+enum { BLOCK_BYTES = 1 << 18, COUNT_DIGITS = 19 };
 
 typedef struct {
     const char *properties; // the header's lines for a vertex
@@ -100,26 +101,13 @@ static tr_status open_output(tr_output *output, void *state) {
                        output->error);
 }
 
-// Other readers limit a line's length, so WKT goes in pieces that end at commas.
-static void put_crs(FILE *stream, const char *crs) {
-    while (*crs) {
-        fputs("comment crs ", stream);
-        for (int used = 0; *crs && (used < COMMENT_BYTES || crs[-1] != ',' || *crs == ' ');
-             used++, crs++)
-            fputc(*crs == '\n' || *crs == '\r' ? ' ' : *crs, stream);
-        fputc('\n', stream);
-    }
-}
-
 // The header is written again once the counts are known. Padding keeps its length the same.
 static void put_header(const ply_file *ply, const tr_layout *layout, int64_t frame) {
     FILE *stream = ply->stream;
     fprintf(stream, "ply\nformat binary_%s_endian 1.0\n",
             __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? "little" : "big");
-    if (layout->series.count > 0)
-        fprintf(stream, "comment time %s\n", TR_NUMBER_TEXT(layout->series.times[frame]));
-    if (layout->crs)
-        put_crs(stream, layout->crs);
+    tr_comments_print(stream, "comment", layout, frame);
+
     const bool has[] = {true, layout->has_elements[TR_LINES], layout->has_elements[TR_TRIANGLES]};
     int padding = 0;
     for (int i = 0; i < TR_COUNT(has); i++)
@@ -137,11 +125,7 @@ static void put_header(const ply_file *ply, const tr_layout *layout, int64_t fra
 
 static tr_status begin_frame(tr_output *output, ply_file *ply, int64_t frame) {
     const tr_layout *layout = output->items[0].layout;
-    ply->target = output->target;
-    if (layout->series.count > 0)
-        TR_TRY(tr_frame_path(output->outputs.arena, output->target, frame, &ply->target,
-                             output->error));
-    TR_TRY(tr_atomic_files_open(&output->outputs, ply->target, &ply->stream, output->error));
+    TR_TRY(tr_output_open_frame(output, frame, &ply->target, &ply->stream));
     memset(ply->counts, 0, sizeof ply->counts);
     put_header(ply, layout, frame);
     return TR_OK;

@@ -12,7 +12,7 @@ typedef struct {
 } tr_strided;
 
 typedef struct {
-    tr_strided to, from; // `to` is aligned
+    tr_strided to, from; // `to` is aligned, unless this is a plain copy
     int64_t rows;
     int width;
     double scale; // 1, unless `to` is a float type

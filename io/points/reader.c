@@ -6,13 +6,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-extern const tr_reader tr_hdf5_reader, tr_las_reader, tr_vtk_reader, tr_ply_reader,
-    tr_vertex_reader, tr_table_reader;
+extern const tr_reader tr_hdf5_reader, tr_las_reader, tr_vtk_reader, tr_ply_reader, tr_pcd_reader,
+    tr_binary_snapshot_reader, tr_vertex_reader, tr_table_reader;
 
 // The first to recognise a file reads it, so formats with no signature come last.
 static const tr_reader *const readers[] = {
-    &tr_hdf5_reader,   &tr_las_reader,   &tr_vtk_reader, &tr_ply_reader,
-    &tr_vertex_reader, &tr_table_reader, NULL,
+    &tr_hdf5_reader, &tr_las_reader,    &tr_binary_snapshot_reader, &tr_vtk_reader, &tr_ply_reader,
+    &tr_pcd_reader,  &tr_vertex_reader, &tr_table_reader,           NULL,
 };
 
 tr_status tr_read_head(const char *path, uint8_t *head, int64_t *length, tr_error *error) {

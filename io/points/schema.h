@@ -41,6 +41,7 @@ typedef struct {
     tr_schema_slot *slots;
     int count;
     int record_bytes;
+    bool is_big_endian; // in the file; only tr_record_array_read heeds this
 } tr_schema;
 
 // Adds a slot at the end of the record. `slots` must have room.

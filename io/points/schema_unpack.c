@@ -114,6 +114,27 @@ void tr_schema_unpack(const tr_schema *schema, const tr_layout *layout, const ch
     }
 }
 
+static void swap_bytes(const tr_schema *schema, void *const *columns, char *records,
+                       int64_t count) {
+    for (const tr_schema_slot *slot = schema->slots; slot < schema->slots + schema->count; slot++) {
+        if (slot->column == TR_NO_COLUMN || !columns[slot->column])
+            continue;
+        const int bytes = tr_type_size(slot->type);
+        char *at = records + slot->offset;
+        for (int64_t i = 0; i < count; i++, at += schema->record_bytes) {
+            uint32_t word;
+            uint64_t wide = 0;
+            if (bytes == sizeof word) {
+                memcpy(&word, at, sizeof word);
+                memcpy(at, &(uint32_t){__builtin_bswap32(word)}, sizeof word);
+            } else {
+                memcpy(&wide, at, (size_t)bytes);
+                memcpy(at, &(uint64_t){__builtin_bswap64(wide) >> (64 - 8 * bytes)}, (size_t)bytes);
+            }
+        }
+    }
+}
+
 static tr_status read_part(const tr_record_array *run, const tr_layout *layout,
                            const tr_cloud_rows *rows, int64_t first, int64_t end, char *block,
                            tr_error *error) {
@@ -122,6 +143,8 @@ static tr_status read_part(const tr_record_array *run, const tr_layout *layout,
         const int64_t count = TR_MIN(step, end - row);
         TR_TRY(tr_file_read(run->file, run->offset + (rows->first_row + row) * bytes, count * bytes,
                             block, error));
+        if (run->schema->is_big_endian)
+            swap_bytes(run->schema, rows->columns, block, count);
         tr_schema_unpack(run->schema, layout, block, count, rows->columns, row);
     }
     return TR_OK;

@@ -24,6 +24,7 @@ static const struct {
     {{"a.las", POINTS WRITE("a.las"), .dataset = NULL}, "read_points"},
     {{"a.laz", POINTS WRITE("a.laz"), .dataset = NULL}, "read_points"},
     {{"a.ply", POINTS WRITE("a.ply"), .dataset = NULL}, "read_points"},
+    {{"a.pcd", POINTS WRITE("a.pcd, encoding: binary_compressed"), .dataset = NULL}, "read_points"},
     {{"a.vtkhdf", POINTS WRITE("a.vtkhdf"), .dataset = "VTKHDF/Points"}, NULL},
     {{"mesh.h5", MESH WRITE("mesh.h5"), .dataset = "it/tets"}, "read_mesh"},
     {{"mesh.ply", MESH WRITE("mesh.ply"), .dataset = NULL}, "read_mesh"},

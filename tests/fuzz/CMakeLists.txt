@@ -6,8 +6,7 @@ set(CMAKE_C_STANDARD 11)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 get_filename_component(root ../.. ABSOLUTE)
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
-pkg_check_modules(VTK REQUIRED IMPORTED_TARGET expat libdeflate liblz4 liblzma)
+pkg_check_modules(LIBRARIES REQUIRED IMPORTED_TARGET expat libdeflate liblz4 liblzf liblzma yaml-0.1)
 
 set(sanitizers -fsanitize=fuzzer,address,undefined,float-cast-overflow -fno-sanitize-recover=all)
 add_compile_options(${sanitizers} -O1 -gline-tables-only -ffp-contract=off -Wno-source-uses-openmp)
@@ -26,6 +25,9 @@ set(sources
   io/laz/laz_reader.c io/laz/pointwise.c
   io/mesh/builder.c io/mesh/edit.c io/mesh/gmsh.c io/mesh/medit.c io/mesh/obj.c io/mesh/polygon.c
   io/mesh/tetgen.c io/mesh/weld.c
+  io/pcd/header.c io/pcd/pcd_reader.c io/points/text_header.c
+  io/snapshot/binary.c io/snapshot/binary_reader.c io/snapshot/gadget.c
+  io/snapshot/particle_types.c io/snapshot/snapshot.c io/snapshot/tipsy.c
   io/ply/mesh.c io/ply/parser.c io/ply/ply_reader.c
   io/text/decimal.c io/text/dialect.c io/text/entry.c io/text/rows.c io/text/scanner.c
   io/text/encoding.c io/text/span.c io/text/table_reader.c
@@ -39,7 +41,7 @@ list(APPEND sources ${vtk} host/core/cell_grid.c io/mesh/vtk_cells.c io/points/c
   io/text/xml.c io/vtk/cell_types.c)
 list(TRANSFORM sources PREPEND ${root}/)
 add_library(parsers STATIC ${sources} fuzz.c mesh.c no_proj.c points.c)
-target_link_libraries(parsers PUBLIC PkgConfig::VTK PkgConfig::YAML m)
+target_link_libraries(parsers PUBLIC PkgConfig::LIBRARIES m)
 
 # Each folder of seeds is a target.
 file(GLOB targets RELATIVE ${PROJECT_SOURCE_DIR}/seeds CONFIGURE_DEPENDS seeds/*)

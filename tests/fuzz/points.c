@@ -23,11 +23,23 @@ static int64_t read_all(const tr_reader *reader, tr_cloud_file *file, void *stat
     return most;
 }
 
+// The input's length picks one of a snapshot's types.
+static bool choose_part(const tr_reader *reader, tr_cloud_file *file, size_t size) {
+    const tr_cloud_choice *choices;
+    int count;
+    if (!reader->has_particle_types)
+        return true;
+    if (reader->list_choices(file, &choices, &count) != TR_OK || count == 0)
+        return false;
+    file->part.particle_type = *choices[size / 4 % (size_t)count].names.values;
+    return true;
+}
+
 void fuzz_points(const tr_reader *reader, const uint8_t *data, size_t size) {
     TR_SCOPED tr_arena arena = {0};
     tr_error error;
     tr_cloud_file file = {{.path = fuzz_file(&arena, "points", data, size)},
-                          &(tr_cloud_request){0},
+                          &(tr_cloud_request){.wants_all_columns = true},
                           .threads = 1,
                           .arena = &arena,
                           .error = &error};
@@ -37,7 +49,8 @@ void fuzz_points(const tr_reader *reader, const uint8_t *data, size_t size) {
         reader->recognises &&
         reader->recognises(file.part.path, data, (int64_t)TR_MIN(size, TR_HEAD_BYTES));
     if ((reader->examine && reader->examine(file.part.path, &is_recognised, &error) != TR_OK) ||
-        !is_recognised || reader->open(&file, state) != TR_OK)
+        !is_recognised || !choose_part(reader, &file, size) ||
+        reader->open(&file, state) != TR_OK || file.absence)
         return;
     const tr_layout *layout = &file.layout;
     const bool is_compressed = file.fixed_bytes > 0; // or else it would need no working memory

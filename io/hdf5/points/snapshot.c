@@ -1,23 +1,17 @@
 // Snapshots of GADGET and of the codes that took over its layout: AREPO, SWIFT and GIZMO. A group
 // `Header` holds attributes, and a group `PartTypeN` the particles of each type.
-#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <unistd.h>
 
 #include "host/core/numbers.h"
 #include "io/hdf5/points/convention.h"
 #include "io/hdf5/points/snapshot_header.h"
-#include "io/points/particle_types.h"
+#include "io/snapshot/particle_types.h"
+#include "io/snapshot/snapshot.h"
 
-enum { MOST_FILES = 1000000 };
 #define MOST_PARTICLES_IN_A_FILE 1e11
-
-// A kernel of this many times a cell's radius holds some 16 cells, and leaves no holes in a map.
-#define CELL_RADII 2.5
 
 static const char group_prefix[] = "PartType", digits[] = "0123456789";
 static const char integer_coordinates[] = "IntCoordinates";
@@ -156,38 +150,9 @@ static bool holds_every_particle(const tr_hdf5_cloud *cloud) {
     return has_any;
 }
 
-// The parts of snap.hdf5 are snap.0.hdf5, snap.1.hdf5 and so on.
 static tr_status list_files(tr_hdf5_cloud *cloud, tr_texts *paths) {
-    const tr_hdf5_input *input = &cloud->input;
-    const double count = count_files(cloud);
-    const char *name = tr_hdf5_last_name(input->path), *extension = strrchr(name, '.'), **listed;
-    const char *number = extension;
-    while (number && number > name && strchr(digits, number[-1]))
-        number--;
-    const bool is_numbered = number != extension && number > name && number[-1] == '.';
-    if (!(count > 1) || (!is_numbered && (count <= cloud->file->request->file_count ||
-                                          holds_every_particle(cloud))))
-        return TR_OK;
-    if (!is_numbered || count > MOST_FILES || (double)strtol(number, NULL, 10) >= count)
-        return TR_FAIL(
-            input->error, TR_FAILED,
-            "%s is one of %g parts, but is not named as in snap.0.hdf5; list them all in "
-            "'file', or set 'other_parts: false' to read it alone",
-            input->path, count);
-    TR_TRY(TR_ALLOCATE(input->arena, listed, (int)count, input->error));
-    for (int i = 0; i < (int)count; i++) {
-        TR_TRY(TR_CLOUD_FORMAT(cloud, &listed[i], "%.*s%0*d%s", (int)(number - input->path),
-                               input->path, *number == '0' ? (int)(extension - number) : 1, i,
-                               extension));
-        if (access(listed[i], R_OK) != 0)
-            return TR_FAIL(input->error, TR_FAILED,
-                           "%s is one of %g parts, and %s %s; put it back, or set "
-                           "'other_parts: false' to read only the files that are named",
-                           input->path, count, listed[i],
-                           errno == ENOENT ? "is missing" : "cannot be read");
-    }
-    *paths = (tr_texts){(int)count, listed};
-    return TR_OK;
+    return tr_snapshot_list_files(cloud->file, count_files(cloud), holds_every_particle(cloud),
+                                  paths);
 }
 
 // Files that were cut down by hand keep a stale header, so the datasets have the last word.
@@ -342,9 +307,8 @@ static tr_status queue_column(tr_hdf5_cloud *cloud, const char *home, const char
     return TR_OK;
 }
 
-// A moving mesh has cells and no kernels. A cell's radius is that of a ball of its volume.
+// The radius goes with a power of the volume, so mass and density are factors of it.
 static tr_status queue_cell_radii(tr_hdf5_cloud *cloud, const char *home) {
-    static const double unit_balls[] = {2, M_PI, 4 * M_PI / 3};
     const int dimensions = ((const tr_snapshot_header *)cloud->state)->dimensions;
     const double power = 1.0 / dimensions, common_mass = entry(cloud, "MassTable", TR_GAS);
     const char *mass, *density;
@@ -352,13 +316,9 @@ static tr_status queue_cell_radii(tr_hdf5_cloud *cloud, const char *home) {
     TR_TRY(find_column(cloud, home, "density", &density));
     if (!density || (!mass && !(common_mass > 0)))
         return TR_OK;
-    tr_say(
-        cloud->file->remarks,
-        "smoothing_length is not stored, so it is %g times the radius of a ball of mass / density",
-        CELL_RADII);
+    tr_snapshot_note_cell_radii(cloud->file);
     TR_TRY(tr_column_map_queue_constant(
-        &cloud->map, TR_FLOAT64,
-        CELL_RADII * pow((mass ? 1 : common_mass) / unit_balls[dimensions - 1], power)));
+        &cloud->map, TR_FLOAT64, tr_snapshot_cell_radius(mass ? 1 : common_mass, dimensions)));
     if (mass)
         TR_TRY(tr_column_map_queue_factor(&cloud->map, mass, power));
     return tr_column_map_queue_factor(&cloud->map, density, -power);

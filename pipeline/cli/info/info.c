@@ -133,6 +133,8 @@ static tr_status describe(tr_info *info, const atomic_bool *stop) {
     TR_TRY(tr_devices_create(info->arena, 0, &devices, info->error));
     for (int i = 0; i < TR_COUNT(describers); i++) {
         const int first = info->candidate_count;
+        if (describers[i] == tr_describe_possible_fields && !info->stage)
+            TR_TRY(tr_refuse_foreign(info->path, info->error));
         tr_status status = describers[i](info);
         if (status == TR_OK)
             status = choose(info, first, devices, stop);

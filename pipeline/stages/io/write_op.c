@@ -1,10 +1,12 @@
 #include "host/core/numbers.h"
 #include "io/output/writer.h"
+#include "io/pcd/header.h"
 #include "pipeline/op.h"
 
 typedef struct {
     const char *file;
     const tr_value *columns;
+    int encoding;
 } write_settings;
 
 typedef struct {
@@ -100,6 +102,7 @@ static tr_status plan(tr_stage *stage) {
         .item_count = stage->input_count,
         .pipeline = stage->pipeline_text,
         .threads = stage->context.threads,
+        .encoding = TR_MAX(settings->encoding, 0),
         .warnings = stage->warnings,
         .outputs = {.arena = &stage->arena},
         .error = stage->error,
@@ -107,6 +110,9 @@ static tr_status plan(tr_stage *stage) {
     TR_TRY(tr_blame(stage->error, "file",
                     tr_writer_find(settings->file, &state->writer, stage->error)));
     stage->needs.takes_pieces = state->writer->takes_pieces;
+    if (settings->encoding >= 0 && !state->writer->has_encodings)
+        return TR_REJECT(stage->error, "encoding",
+                         "only .pcd has a choice of encodings; remove 'encoding'");
     if (state->writer->holds_one_item && stage->input_count > 1)
         return TR_REJECT(stage->error, "data",
                          "%s can hold the output of one stage, not %d; write each to a file of its "
@@ -163,7 +169,7 @@ static const tr_port ports[] = {
 
 static const tr_parameter parameters[] = {
     {TR_KEY(write_settings, file), TR_TAKES_PATH,
-     "The result; its extension picks the format: `.h5`, `.vtkhdf`, `.nc`, `.ply`, `.las`, `.laz` "
+     "The result; its extension picks the format: `.h5`, `.vtkhdf`, `.nc`, `.ply`, `.las`, `.laz`, `.pcd` "
      "or "
      "`.csv`.",
      .is_required = true},
@@ -171,6 +177,8 @@ static const tr_parameter parameters[] = {
      "What to write beside `position`, in this order; of several stages, each gives those that it "
      "has.",
      .fallback = "all", .form = "a list of names, `all` or `none`"},
+    {TR_KEY(write_settings, encoding), TR_TAKES_CHOICE, "Of a `.pcd` file; `binary` if left out.",
+     TR_CHOICES(TR_PCD_ENCODING_NAMES)},
     {0},
 };
 

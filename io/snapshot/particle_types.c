@@ -1,4 +1,4 @@
-#include "io/points/particle_types.h"
+#include "io/snapshot/particle_types.h"
 
 #include <stdio.h>
 #include <stdlib.h>
