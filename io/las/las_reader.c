@@ -3,6 +3,7 @@
 #include "io/las/crs.h"
 #include "io/las/metadata.h"
 #include "io/laz/laz.h"
+#include "io/points/convert.h"
 
 typedef struct {
     tr_schema schema;
@@ -50,30 +51,6 @@ static tr_status open_cloud(tr_cloud_file *file, void *state) {
                            cloud->compressed ? "LAZ" : "LAS", header->minor, header->point_format);
 }
 
-// A column of integers has no NaN, and stays one so that it can serve as a label.
-static void mark_missing(const tr_cloud_file *file, const tr_schema_slot *slot,
-                         const tr_cloud_rows *rows) {
-    const tr_column *column = &file->layout.columns[slot->column];
-    const double missing =
-        slot->scale != 0 ? slot->no_data * slot->scale + slot->origin : slot->no_data;
-    void *values = rows->columns[slot->column];
-    for (int64_t i = slot->component; i < rows->count * column->width; i += column->width) {
-        if (tr_type_load(column->type, values, i) != missing)
-            continue;
-        if (column->type == TR_FLOAT32) {
-            ((float *)values)[i] = NAN;
-        } else if (column->type == TR_FLOAT64) {
-            ((double *)values)[i] = NAN;
-        } else {
-            tr_say(file->warnings,
-                   "%s in '%s' means no data, but stays, as integers have no NaN; leave such rows "
-                   "out with a select stage",
-                   TR_NUMBER_TEXT(missing), column->name);
-            return;
-        }
-    }
-}
-
 static tr_status read_records(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
     const las_cloud *cloud = state;
     return cloud->compressed ? tr_laz_read(cloud->compressed, file, rows)
@@ -85,7 +62,10 @@ static tr_status read_cloud(tr_cloud_file *file, void *state, tr_cloud_rows *row
     TR_TRY(read_records(file, state, rows));
     for (const tr_schema_slot *slot = schema->slots; slot < schema->slots + schema->count; slot++)
         if (slot->has_no_data && slot->column != TR_NO_COLUMN && rows->columns[slot->column])
-            mark_missing(file, slot, rows);
+            tr_mark_missing(&file->layout.columns[slot->column], slot->component,
+                            slot->scale != 0 ? slot->no_data * slot->scale + slot->origin
+                                             : slot->no_data,
+                            rows->columns[slot->column], rows->count, file->warnings);
     return TR_OK;
 }
 

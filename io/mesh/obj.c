@@ -55,6 +55,33 @@ static tr_status skip_statement(const tr_mesh_builder *build, tr_span keyword) {
     return TR_OK;
 }
 
+// MeshLab and others put red, green and blue after z. The first vertex says whether a file has
+// them.
+static tr_status read_color(tr_mesh_builder *build) {
+    enum { COLOR = 1 };
+    tr_mesh *mesh = build->mesh;
+    tr_layout *layout = &mesh->file.layout;
+    int count = 0;
+    for (tr_span rest = build->in->words; count < 5 && !tr_span_is_empty(tr_span_word(&rest));)
+        count++;
+    const bool has_color = count == 3 || count == 4;
+    if (has_color && mesh->rows == 1) {
+        TR_TRY(tr_layout_put(layout, (tr_column){"color", TR_FLOAT32, 3, true}, build->in->error));
+        TR_TRY(tr_mesh_allocate(mesh, build->vertex_capacity));
+    }
+    if (has_color != (layout->column_count > COLOR)) {
+        tr_say(mesh->file.warnings, "only some vertices of %s have a colour, so it is left out",
+               build->in->file->path);
+        layout->column_count = COLOR;
+    }
+    for (int k = 0; k < 3 && layout->column_count > COLOR; k++) {
+        double value;
+        TR_TRY(tr_scanner_number(build->in, &value));
+        ((float *)mesh->columns[COLOR])[3 * (mesh->rows - 1) + k] = (float)value;
+    }
+    return TR_OK;
+}
+
 static tr_status parse(tr_mesh_builder *build) {
     tr_scanner *in = build->in;
     tr_indices numbers = {0};
@@ -67,6 +94,7 @@ static tr_status parse(tr_mesh_builder *build) {
             return TR_OK;
         if (tr_span_is(keyword, "v")) {
             TR_TRY(tr_builder_scan_vertex(build, 3));
+            TR_TRY(read_color(build));
         } else if (tr_span_is(keyword, "f")) {
             TR_TRY(read_corners(build, &numbers));
             TR_TRY(tr_builder_add_polygon(build, numbers.values, numbers.count));

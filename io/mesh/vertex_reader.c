@@ -12,6 +12,8 @@ static tr_status open_mesh(tr_cloud_file *file, void *state) {
     TR_TRY(tr_mesh_parse(mesh));
     file->format = mesh->file.format;
     file->layout = tr_layout_of_points(TR_FLOAT64, 3);
+    file->layout.column_count = mesh->file.layout.column_count;
+    memcpy(file->layout.columns, mesh->file.layout.columns, sizeof file->layout.columns);
     file->layout.most_rows = mesh->rows;
     file->layout.rows_are_exact = true;
     return TR_OK;
@@ -19,11 +21,12 @@ static tr_status open_mesh(tr_cloud_file *file, void *state) {
 
 static tr_status read_vertices(tr_cloud_file *file, void *state, tr_cloud_rows *rows) {
     const tr_mesh *mesh = state;
-    const int64_t bytes = tr_layout_row_bytes(&file->layout);
-    if (rows->columns[TR_POSITION])
-        memcpy(rows->columns[TR_POSITION],
-               (char *)mesh->columns[TR_POSITION] + rows->first_row * bytes,
-               (size_t)(rows->count * bytes));
+    for (int i = 0; i < file->layout.column_count; i++) {
+        const int64_t bytes = tr_column_bytes(&file->layout.columns[i]);
+        if (rows->columns[i])
+            memcpy(rows->columns[i], (char *)mesh->columns[i] + rows->first_row * bytes,
+                   (size_t)(rows->count * bytes));
+    }
     return TR_OK;
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "host/core/numbers.h"
+#include "host/core/text.h"
 
 enum { TILE = 512, SMALLEST_SHARED_BYTES = 128 << 10 };
 
@@ -150,4 +151,23 @@ bool tr_convert(const tr_conversion *job, int threads) {
     for (int64_t first = 0; first < flat.rows; first += TILE)
         is_exact = convert_tile(&flat, first, (int)TR_MIN(TILE, flat.rows - first)) && is_exact;
     return is_exact;
+}
+
+void tr_mark_missing(const tr_column *column, int component, double missing, void *values,
+                     int64_t rows, tr_logger warnings) {
+    for (int64_t i = component; i < rows * column->width; i += column->width) {
+        if (tr_type_load(column->type, values, i) != missing)
+            continue;
+        if (column->type == TR_FLOAT32) {
+            ((float *)values)[i] = NAN;
+        } else if (column->type == TR_FLOAT64) {
+            ((double *)values)[i] = NAN;
+        } else {
+            tr_say(warnings,
+                   "%s in '%s' means no data, but stays, as integers have no NaN; leave such rows "
+                   "out with a select stage",
+                   TR_NUMBER_TEXT(missing), column->name);
+            return;
+        }
+    }
 }

@@ -1,7 +1,8 @@
 // Copying values between types and strides.
 #pragma once
 
-#include "host/core/type.h"
+#include "host/core/layout.h"
+#include "host/core/notes.h"
 
 // Rows of values that lie side by side, at any alignment. With a stride of 0, one row serves for
 // all.
@@ -21,6 +22,11 @@ typedef struct {
 
 // Returns false if a 64-bit integer was too long for float64.
 bool tr_convert(const tr_conversion *job, int threads);
+
+// Turns a value that stands for no data into NaN, in one component of a column. A column of
+// integers has no NaN, and stays one so that it can serve as a label; it gets a warning.
+void tr_mark_missing(const tr_column *column, int component, double missing, void *values,
+                     int64_t rows, tr_logger warnings);
 
 // The type for values of both: the wider one, or int64 or float64 if neither holds the other.
 tr_type tr_type_join(tr_type a, tr_type b);

@@ -19,7 +19,7 @@ set(sources
   host/core/arena.c host/core/calendar.c host/core/error.c host/core/layout.c host/core/notes.c
   host/core/meaning.c host/core/pages.c host/core/text.c host/core/type.c
   io/field/units.c io/netcdf/classic.c io/input/file.c io/points/schema.c io/points/schema_unpack.c
-  io/input/foreign.c io/points/parts.c
+  io/input/foreign.c io/points/convert.c io/points/parts.c
   io/crs/epsg.c io/las/crs.c io/las/las_reader.c io/las/point.c io/las/metadata.c
   io/laz/attributes.c io/laz/chunk.c io/laz/coder.c io/laz/container.c io/laz/layered.c
   io/laz/laz_reader.c io/laz/pointwise.c

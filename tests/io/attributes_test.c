@@ -265,3 +265,11 @@ TEST(attributes_are_known_by_the_names_of_pdal_and_cloudcompare) {
         REQUIRE_EQUAL(column_of("a.ply", "normal").values[1], 0.8);
     }
 }
+
+TEST(obj_vertices_keep_their_colours) {
+    write_text("a.obj", "v 0 0 0 1 0.2 0\nv 1 0 0 0 0.4 1\n");
+    REQUIRE(!*convert("a.obj", "a.ply"));
+    REQUIRE_EQUAL(column_of("a.ply", "green").values[1], 102);
+    write_text("a.obj", "v 0 0 0 1 0.2 0\nv 1 0 0\n");
+    REQUIRE_TEXT(convert("a.obj", "a.ply"), "only some vertices");
+}

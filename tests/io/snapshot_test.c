@@ -485,3 +485,32 @@ TEST(openpmd_records_of_one_particle_are_multiplied_by_the_weighting) {
     warnings("file: a.h5, columns: [moment/x]");
     REQUIRE(load("out.h5", "p/x").values[3] == 288 && load("out.h5", "p/mass").values[0] == 18);
 }
+
+TEST(a_fill_value_is_a_missing_value) {
+    store_list("a.h5", "lon", 3, 0);
+    store_list("a.h5", "lat", 3, 0);
+    store("a.h5", "alt", (storage){H5T_IEEE_F32LE, 1, .shape = {3}}, (double[]){5, -9999.9, 6});
+    store("a.h5", "quality", (storage){H5T_STD_I8LE, 1, .shape = {3}}, (double[]){1, 2, 127});
+    store_list("a.h5", "slope", 3, -1);
+    static const struct {
+        const char *dataset, *attribute;
+        double value;
+    } marks[] = {{"alt", "_FillValue", -9999.9},
+                 {"quality", "_FillValue", 127},
+                 {"slope", "missing_value", -1}};
+    const hid_t file = open_to_write("a.h5"), scalar = H5Screate(H5S_SCALAR);
+    for (int i = 0; i < TR_COUNT(marks); i++) {
+        const hid_t mark =
+            H5Acreate_by_name(file, marks[i].dataset, marks[i].attribute, H5T_NATIVE_DOUBLE, scalar,
+                              H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT);
+        H5Awrite(mark, H5T_NATIVE_DOUBLE, &marks[i].value);
+        H5Aclose(mark);
+    }
+    H5Sclose(scalar);
+    H5Fclose(file);
+    REQUIRE_TEXT(warnings("file: a.h5"), "127 in 'quality' means no data");
+    const array position = load("out.h5", "p/position"), slope = load("out.h5", "p/slope");
+    REQUIRE(position.values[2] == 5 && position.values[4] == 1 && isnan(position.values[5]));
+    REQUIRE(isnan(slope.values[0]) && slope.values[1] == 0);
+    REQUIRE_EQUAL(load_number_attribute("out.h5", "p", "geographic"), 1);
+}

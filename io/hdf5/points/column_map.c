@@ -1,6 +1,7 @@
 // Tying columns to records.
 #include "io/hdf5/points/column_map.h"
 
+#include <float.h>
 #include <inttypes.h>
 #include <string.h>
 
@@ -178,9 +179,15 @@ void tr_column_map_discard(tr_column_map *map) {
     map->source_count = map->bound_count;
 }
 
-static tr_status check_source(const tr_hdf5_input *input, const tr_column_source *source) {
+static tr_status check_source(const tr_hdf5_input *input, tr_column_source *source) {
     if (!source->array)
         return TR_OK;
+    source->has_fill =
+        tr_hdf5_get_numbers(input, source->array->path, "_FillValue", &source->fill, 1) == 1 ||
+        tr_hdf5_get_numbers(input, source->array->path, "missing_value", &source->fill, 1) == 1;
+    source->has_fill &= !isnan(source->fill) && !source->adds && source->power == 0;
+    if (source->type == TR_FLOAT32 && fabs(source->fill) <= FLT_MAX)
+        source->fill = (float)source->fill;
     if (tr_hdf5_get_number(input, source->array->path, "scale_factor", 1) != 1 ||
         tr_hdf5_get_number(input, source->array->path, "add_offset", 0) != 0)
         tr_say(input->warnings,

@@ -19,6 +19,8 @@ typedef struct {
     bool has_frames, is_transposed; // either puts the rows on the second axis
     int64_t first_row;              // of the map, in the dataset
     double scale;
+    bool has_fill; // a stored `fill` stands for a missing value
+    double fill;
     bool adds;    // to the source before it, instead of following it
     double power; // if set, it adds no component: its value to this power multiplies them all
     int column, component;

@@ -125,17 +125,20 @@ tr_status tr_column_map_read(tr_column_map *map, const tr_layout *layout,
         const tr_column *column = &layout->columns[run.column];
         if (!rows->columns[run.column])
             continue;
-        if (run.array && run.array != loaded) {
-            const block wanted = block_of(&run, rows);
-            if (is_direct(&run, column)) {
-                TR_TRY(tr_hdf5_read_block(map->input, run.array, wanted.start, wanted.count,
-                                          rows->columns[run.column]));
-                continue;
-            }
-            TR_TRY(load_elements(map, &run, &wanted));
-            loaded = run.array;
+        const bool is_loaded = !run.array || run.array == loaded;
+        const block wanted = is_loaded ? (block){0} : block_of(&run, rows);
+        if (is_direct(&run, column)) {
+            TR_TRY(tr_hdf5_read_block(map->input, run.array, wanted.start, wanted.count,
+                                      rows->columns[run.column]));
+        } else {
+            if (!is_loaded)
+                TR_TRY(load_elements(map, &run, &wanted));
+            loaded = run.array ? run.array : loaded;
+            (run.power != 0 ? multiply : convert_source)(map, &run, column, rows);
         }
-        (run.power != 0 ? multiply : convert_source)(map, &run, column, rows);
+        for (int k = 0; run.has_fill && k < run.width; k++)
+            tr_mark_missing(column, run.component + k, run.fill * run.scale,
+                            rows->columns[run.column], rows->count, map->input->warnings);
     }
     return TR_OK;
 }

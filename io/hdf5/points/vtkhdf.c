@@ -69,6 +69,12 @@ static tr_status find_frames(tr_hdf5_cloud *cloud) {
         if (source->times)
             cloud->frames[i].time = source->times[i];
     }
+    const char *ghosts;
+    TR_TRY(TR_CLOUD_JOIN(cloud, vtk->point_data, "vtkGhostType", &ghosts));
+    if (tr_hdf5_cloud_has(cloud, ghosts))
+        tr_say(cloud->file->warnings,
+               "%s marks some points as copies or as hidden; select those whose vtkGhostType is 0",
+               cloud->input.path);
     return count_rows(cloud, source);
 }
 
