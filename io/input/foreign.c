@@ -69,7 +69,7 @@ static bool is_ptx(const evidence *file) {
 static bool is_grib(const evidence *file) {
     const int64_t length = TR_MIN(file->head.end - file->head.at, 256);
     const char *mark = memmem(file->head.at, (size_t)length, "GRIB", 4);
-    return mark && file->head.end - mark >= 8 &&
+    return mark && !is_container(file) && file->head.end - mark >= 8 &&
            (mark == file->head.at ? file->size > 0 : mark[7] == 1 || mark[7] == 2);
 }
 
@@ -92,7 +92,8 @@ static bool is_exodus(const evidence *file) {
 static bool is_openfoam(const evidence *file) {
     return holds(file, "system/controlDict") || holds(file, "constant/polyMesh") ||
            (has_extension(file, ".foam") && tr_span_is_empty(tr_span_trim(file->head))) ||
-           mentions(file, "\nFoamFile") || tr_span_starts(file->head, "FoamFile");
+           (mentions(file, "\nFoamFile") && !is_container(file)) ||
+           tr_span_starts(file->head, "FoamFile");
 }
 
 // A count of blocks, the three lengths of each, and then coordinates.
@@ -185,7 +186,6 @@ static const struct {
     {"an ESRI grid", .start = "ncols "},
     {"an OFF mesh", .start = "OFF"},
     {"an STL mesh", .start = "solid "},
-    {"a legacy VTK file", .start = "# vtk"},
     {"XML", .start = "<?xml"},
     {"JSON", .start = "{"},
     {"a LAMMPS dump", .start = "ITEM:"},
@@ -230,7 +230,7 @@ tr_status tr_refuse_foreign(const char *path, tr_error *error) {
     tr_error ignored;
     char *head;
     TR_TRY(TR_ALLOCATE(&scratch, head, HEAD_BYTES + 1, error));
-evidence found = {path, .head = {head, head}};
+    evidence found = {path, .head = {head, head}};
     if (tr_file_open(&scratch, path, &file, &ignored) == TR_OK &&
         tr_file_read(file, 0, TR_MIN(file->size, HEAD_BYTES), head, &ignored) == TR_OK)
         found = (evidence){path, {head, head + TR_MIN(file->size, HEAD_BYTES)}, file->size};

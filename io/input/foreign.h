@@ -7,8 +7,8 @@
 // start of a text, is of one.
 tr_status tr_refuse_foreign_text(const char *path, tr_span head, tr_error *error);
 
-// Fails if a file or a folder is in a format that has a known conversion. Some of their datasets can be
-// read by name, so ask only when that has failed, or before a mere guess.
+// Fails if a file or a folder is in a format that has a known conversion. Some of their datasets
+// can be read by name, so ask only when that has failed, or before a mere guess.
 tr_status tr_refuse_foreign(const char *path, tr_error *error);
 
 // Passes on the status of an attempt to read `path`, unless it failed for that reason.

@@ -15,7 +15,7 @@ static const struct {
 } formats[] = {
     {".h5", &tr_result_writer}, {".hdf5", &tr_result_writer}, {".vtkhdf", &tr_vtkhdf_writer},
     {".ply", &tr_ply_writer},   {".las", &tr_las_writer},     {".laz", &tr_las_writer},
-{".pcd", &tr_pcd_writer},    {".csv", &tr_csv_writer},   {".nc", &tr_netcdf_writer},
+    {".pcd", &tr_pcd_writer},   {".csv", &tr_csv_writer},     {".nc", &tr_netcdf_writer},
 };
 
 tr_status tr_writer_find(const char *path, const tr_writer **writer, tr_error *error) {

@@ -9,7 +9,7 @@ typedef struct {
     const char *name;
     const tr_layout *layout;
     bool comes_in_pieces; // a mesh or a field may, if the writer takes them
-    bool is_narrowed; // the user chose its columns, so those that it lacks need no warning
+    bool is_narrowed;     // the user chose its columns, so those that it lacks need no warning
 } tr_item;
 
 typedef struct {

@@ -243,8 +243,7 @@ static tr_status encode_compressed(tr_output *output, pcd_file *pcd) {
             pcd->end += length;
         }
     }
-    const uint32_t sizes[] = {(uint32_t)(pcd->end - sizes_at - SIZES_BYTES),
-                              (uint32_t)total};
+    const uint32_t sizes[] = {(uint32_t)(pcd->end - sizes_at - SIZES_BYTES), (uint32_t)total};
     TR_TRY(load_block(output, pcd, 0, 0, sizes_at));
     fwrite(sizes, sizeof sizes, 1, pcd->stream);
     return TR_OK;

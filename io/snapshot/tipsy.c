@@ -19,8 +19,8 @@ static const struct {
 
 // After the time come the number of particles, of dimensions, and of each kind.
 static int64_t count_at(const uint8_t *head, int index, bool is_big_endian) {
-    return (int64_t)tr_binary_load(head + sizeof(double) + (size_t)index * sizeof(uint32_t), TR_UINT32,
-                                   is_big_endian);
+    return (int64_t)tr_binary_load(head + sizeof(double) + (size_t)index * sizeof(uint32_t),
+                                   TR_UINT32, is_big_endian);
 }
 
 static bool adds_up(const uint8_t *head, bool is_big_endian) {

@@ -83,7 +83,8 @@ def test_gadget_as_pynbody_writes_it(read, tmp_path):
     made["pos"], made["vel"] = rng.random((2, 90, 3))
     made["mass"], made["iord"] = rng.random(90), np.arange(90, dtype=np.int32)
     made.gas["rho"], made.gas["smooth"], made.gas["u"] = rng.random((3, 40))
-    made.properties.update(boxsize=1, time=1, z=0, h=1, omegaM0=0.3, omegaL0=0.7)
+    made["pos"].units, made["vel"].units, made["mass"].units = "kpc", "km s^-1", "1e10 Msol"
+    made.properties.update(boxsize=pynbody.units.kpc, z=0, h=1, omegaM0=0.3, omegaL0=0.7)
     made.write(fmt=pynbody.snapshot.gadget.GadgetSnap, filename=str(tmp_path / "snap"))
     snapshot = pynbody.load(str(tmp_path / "snap"))
     gas = {"density": "rho", "smoothing_length": "smooth", "InternalEnergy": "u"}

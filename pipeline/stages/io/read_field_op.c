@@ -184,9 +184,12 @@ static tr_status plan(tr_stage *stage) {
     read_field_state *state = stage->state;
     const tr_field_request *request = &state->request;
     TR_TRY(make_request(stage, &state->request));
+    const char *path = request->files.values[0];
+    if (request->velocity.count + request->columns.count == 0)
+        TR_TRY(tr_blame(stage->error, "file", tr_refuse_foreign(path, stage->error)));
     const tr_status status = tr_explain_foreign(
-        tr_field_open(request, &stage->arena, &stage->output, &state->reader, stage->error),
-        *(settings->file.count > 0 ? settings->file : settings->series).values, stage->error);
+        tr_field_open(request, &stage->arena, &stage->output, &state->reader, stage->error), path,
+        stage->error);
     if (status != TR_OK && (!stage->error->key || strcmp(stage->error->key, "file") == 0))
         stage->error->key = settings->file.count > 0 ? "file" : "series";
     TR_TRY(status);

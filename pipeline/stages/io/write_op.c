@@ -169,7 +169,8 @@ static const tr_port ports[] = {
 
 static const tr_parameter parameters[] = {
     {TR_KEY(write_settings, file), TR_TAKES_PATH,
-     "The result; its extension picks the format: `.h5`, `.vtkhdf`, `.nc`, `.ply`, `.las`, `.laz`, `.pcd` "
+     "The result; its extension picks the format: `.h5`, `.vtkhdf`, `.nc`, `.ply`, `.las`, `.laz`, "
+     "`.pcd` "
      "or "
      "`.csv`.",
      .is_required = true},
