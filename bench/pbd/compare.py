@@ -18,6 +18,7 @@ from bench.common import WORK, Row, build_peers, require, run_json, stage_second
 
 DT, STEPS, ITERATIONS = 0.002, 40, 16
 SOFT = (0.1, 1e-7)  # compliances of stretch and volume
+ELASTIC = (1000, 0.3)  # Young's modulus at a density of 1, and Poisson's ratio
 CLOTH = "op: make_mesh, shape: cloth, plane: xz, resolution: 256"
 BLOCK = "op: make_mesh, shape: block, resolution: 20"
 HANGING = "gravity: [0, -9.81, 0], pin: {box: [[0], [0]]}"
@@ -91,11 +92,28 @@ def against_bullet() -> Iterator[Row]:
         yield Row(work, seconds, "Bullet", answer["seconds"], floor, note, goal)
 
 
-def against_pypbd() -> Iterator[Row]:
+def run_pypbd(*arguments: object) -> Any:
     driver = Path(__file__).with_name("pypbd_body.py")
+    return run_json(sys.executable, driver, "body.npz", DT, STEPS, *arguments)
+
+
+def against_finite_elements() -> Iterator[Row]:
+    """Both take the substeps that Tailrace chooses, with one pass in each."""
+    young, poisson = ELASTIC
+    start = export(BLOCK)
+    keys = f"dt: {DT}, substeps: 1, young: {young}, poisson: {poisson}, {HANGING}"
+    substeps = int(tailrace(stages(BLOCK, f"{keys}, steps: 1"))["stages"]["body"]["substeps"])
+    answer = run_pypbd(substeps, 1, "fem", young, poisson)
+    check(BLOCK, keys, start, "pypbd", answer)
+    _, seconds = timings(BLOCK, keys, 2 * STEPS)
+    work = "A step of 41,154 neo-Hookean tetrahedra"
+    yield Row(work, seconds, "pypbd", answer["seconds"], note=f"{substeps} substeps", goal=8)
+
+
+def against_pypbd() -> Iterator[Row]:
     for name, mesh in (("a 256 × 256 cloth", CLOTH), ("41,154 tetrahedra", BLOCK)):
         start, keys = export(mesh), like_peers(*SOFT)
-        answer = run_json(sys.executable, driver, "body.npz", DT, STEPS, ITERATIONS, *SOFT)
+        answer = run_pypbd(1, ITERATIONS, "springs", *SOFT)
         check(mesh, keys, start, "pypbd", answer)
         _, seconds = timings(mesh, keys, 2 * STEPS)
         yield Row(f"A compliant step of {name}", seconds, "pypbd", answer["seconds"], 8)
@@ -139,5 +157,5 @@ def drops() -> Iterator[Row]:
 
 
 def compare() -> Iterator[Row]:
-    for part in (against_bullet, against_pypbd, growth, endurance, drops):
+    for part in (against_bullet, against_pypbd, against_finite_elements, growth, endurance, drops):
         yield from part()

@@ -10,8 +10,8 @@ stages:
     op: pbd
     mesh: [left, middle, right]
     steps: 150
-    substeps: 8
-    iterations: 2
+    substeps: 20
+    iterations: 1
     density: 0.3
     bend: 3000
     wind: [1.2, -2.5, 0]

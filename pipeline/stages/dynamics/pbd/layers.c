@@ -17,9 +17,9 @@ tr_status tr_layers_plan(tr_stage *stage) {
     return TR_OK;
 }
 
-// From the nearest point of any body. `guess` is about how far that is.
+// From the nearest point of any body. The search starts within `reach`, and widens.
 static tr_signed_distance find_outward(const tr_particle_view *view, tr_face_tree_view tree,
-                                       tr_float3 point, float guess) {
+                                       tr_float3 point, float reach) {
     tr_signed_distance nearest = {.distance = INFINITY};
     for (const tr_collider *collider = view->colliders;
          view->collider_count > 0 && collider < view->colliders + view->collider_count;
@@ -28,8 +28,7 @@ static tr_signed_distance find_outward(const tr_particle_view *view, tr_face_tre
             tr_distance_to(*collider, tr_float3_minus(point, collider->point), 0);
         nearest = gap.distance < nearest.distance ? gap : nearest;
     }
-    for (float reach = guess, searched = 0; searched < nearest.distance;
-         searched = reach, reach *= 2) {
+    for (bool is_sure = false; !is_sure;) {
         const tr_aabb box = tr_aabb_of_path(point, (tr_float3){0}, reach);
         for (tr_walk walk = tr_walk_over(0, tree.leaf_count); tr_face_walk_seek(&walk, tree, box);
              tr_walk_skip(&walk)) {
@@ -41,6 +40,8 @@ static tr_signed_distance find_outward(const tr_particle_view *view, tr_face_tre
                         (tr_signed_distance){tr_float3_negated(closest.toward), closest.distance};
             }
         }
+        is_sure = nearest.distance <= reach || isinf(reach);
+        reach *= 2;
     }
     return nearest;
 }

@@ -207,8 +207,8 @@ static tr_status move_bodies(tr_context *context, tr_fluid *fluid) {
 static tr_status queue_substeps(tr_context *context, tr_fluid *fluid) {
     const tr_fluid_clock *clock = &fluid->clock;
     const double until_search =
-        fmin((clock->skin / 2 - clock->displacement_bound) / fmaxf(clock->speed, 1e-30f),
-             clock->lifetime - clock->age);
+        fminf((clock->skin / 2 - clock->displacement_bound) / fmaxf(clock->speed, 1e-30f),
+              clock->lifetime - clock->age);
     const int64_t most = TR_MIN(TR_MIN(clock->substeps_left, MOST_QUEUED),
                                 MOST_QUEUED_WORK / fluid->model.count + 1);
     const int64_t count = (int64_t)tr_clamp(until_search / clock->dt + 1.5, 1, (double)most);
