@@ -1,11 +1,11 @@
 // A work-item to each particle. Most find that theirs was not deferred, and end at once.
-#include "kernels/flow/integrate_math.h"
+#include "kernels/flow/face_steps_math.h"
 #include "kernels/flow/move_launch.h"
 
 WHOLE_INTERVAL tr_move_report integrate_one(const tr_field_grid *grid, tr_field_slices slices,
                                             const tr_interval *interval,
                                             const tr_particles *particles, long row) {
-    return tr_integrate(grid, slices, interval, particles, row);
+    return tr_integrate_on_any_grid(grid, slices, interval, particles, row);
 }
 
 TR_KERNEL void integrate(MOVE_PARAMETERS) {

@@ -1,6 +1,7 @@
 // The general integrator, which takes one particle at a time. The kernels in move.cl and move_cpu.c
 // take only plain steps, and defer a particle to this one for the rest of an interval when it comes
-// to a boundary, to missing values or to a pole.
+// to a boundary, to missing values or to a pole. On other grids than rectilinear ones, and for a
+// random walk, it takes every particle.
 #pragma once
 
 #include "kernels/flow/field_math.h"
@@ -218,22 +219,57 @@ TR_MATH bool tr_needs_integrating(const tr_interval *interval, const tr_particle
            (interval->defers_all && tr_is_due(interval, particles, row));
 }
 
-// Takes a particle to the end of the interval, or leaves it deferred for another launch.
-TR_MATH tr_move_report tr_integrate(const tr_field_grid *grid, tr_field_slices slices,
-                                    const tr_interval *interval, const tr_particles *particles,
-                                    int64_t row) {
-    tr_probe probe;
-    tr_probe_start(&probe, grid, slices);
+// After the step that `time` was in.
+TR_MATH void tr_add_random_step(tr_probe *probe, const tr_interval *interval,
+                                const tr_particles *particles, int64_t row, double time,
+                                tr_particle_state *particle) {
+    particle->time = tr_rk4_end(interval, time);
+    particle->position = tr_walk_randomly(
+        probe, particle->position,
+        tr_random_step(interval, row, tr_step_start(interval, particles, row, time),
+                       particle->time),
+        tr_interval_blend(interval, particle->time));
+}
+
+TR_MATH tr_particle_state tr_load_state(tr_probe *probe, const tr_field_grid *grid,
+                                        tr_field_slices slices, const tr_interval *interval,
+                                        const tr_particles *particles, int64_t row) {
+    const int32_t hint = TR_KIND_OF(grid) == TR_RECTILINEAR ? 0 : particles->cells[row];
+    tr_probe_start(probe, grid, slices, hint);
     tr_particle_state particle = {tr_particle_load(interval, particles->positions, row),
                                   {{NAN, NAN, NAN}},
                                   tr_interval_start(interval, particles, row),
                                   particles->steps ? particles->steps[row] : 0,
                                   INFINITY,
                                   TR_MOVING};
+    if (hint == 0 && particle.position.z * grid->downward < 0) { // it is in the air
+        particle.status = TR_LEFT_DOMAIN;
+        if (interval->vertices > 0)
+            tr_record_state(interval, particles, row, &particle);
+    }
+    return particle;
+}
+
+TR_MATH void tr_store_state(const tr_probe *probe, const tr_interval *interval,
+                            const tr_particles *particles, int64_t row,
+                            const tr_particle_state *particle, tr_move_report report) {
+    tr_particle_store(interval, particles->positions, row, particle->position);
+    particles->status[row] = (uint8_t)(report.is_unfinished ? TR_DEFERRED : particle->status);
+    particles->clocks[row] = particle->time;
+    if (particles->steps)
+        particles->steps[row] = particle->wanted;
+    if (TR_KIND_OF(probe->grid) != TR_RECTILINEAR)
+        particles->cells[row] = tr_cursor_hint(&probe->cursor, probe->grid);
+}
+
+// Takes a particle to the end of the interval, or leaves it deferred for another launch.
+TR_MATH tr_move_report tr_integrate(const tr_field_grid *grid, tr_field_slices slices,
+                                    const tr_interval *interval, const tr_particles *particles,
+                                    int64_t row) {
+    tr_probe probe;
+    tr_particle_state particle = tr_load_state(&probe, grid, slices, interval, particles, row);
     tr_move_report report = {0, 0};
-    bool is_sampled = particle.position.z * grid->downward < 0;
-    if (is_sampled)
-        particle.status = TR_LEFT_DOMAIN; // it is in the air
+    bool is_sampled = particle.status != TR_MOVING;
     for (int tries = 0;; tries++) {
         const double time = particle.time;
         if (!is_sampled)
@@ -251,19 +287,9 @@ TR_MATH tr_move_report tr_integrate(const tr_field_grid *grid, tr_field_slices s
             tr_longer_step(report.longest_step, tr_take_step(&probe, interval, &particle));
         is_sampled = !interval->has_random_walk || particle.status != TR_MOVING ||
                      particle.time < tr_rk4_end(interval, time) - interval->slack;
-        if (is_sampled)
-            continue;
-        particle.time = tr_rk4_end(interval, time);
-        particle.position = tr_walk_randomly(
-            &probe, particle.position,
-            tr_random_step(interval, row, tr_step_start(interval, particles, row, time),
-                           particle.time),
-            tr_interval_blend(interval, particle.time));
+        if (!is_sampled)
+            tr_add_random_step(&probe, interval, particles, row, time, &particle);
     }
-    tr_particle_store(interval, particles->positions, row, particle.position);
-    particles->status[row] = (uint8_t)(report.is_unfinished ? TR_DEFERRED : particle.status);
-    particles->clocks[row] = particle.time;
-    if (particles->steps)
-        particles->steps[row] = particle.wanted;
+    tr_store_state(&probe, interval, particles, row, &particle, report);
     return report;
 }

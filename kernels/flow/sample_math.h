@@ -7,6 +7,7 @@
 #include "kernels/common/double3_math.h"
 #include "kernels/common/extrema_math.h"
 #include "kernels/common/portable.h"
+#include "kernels/flow/cell_index.h"
 
 // For the large functions that have several callers. On a GPU, a call would need scratch memory.
 #if defined(__OPENCL_VERSION__) && !defined(__x86_64__) && !defined(__aarch64__)
@@ -42,7 +43,8 @@ typedef struct {
 enum { TR_BINS_PER_CELL = 4 };
 
 typedef struct {
-    tr_axis axes[3];
+    tr_axis axes[3]; // of a grid that is not rectilinear, an even one in its bounds
+    tr_cell_index cells;
     double degrees_per_metre;
     double downward; // 1 or -1 if z = 0 is the sea's surface, and else 0
     int32_t dimensions, components, is_single, is_geographic;

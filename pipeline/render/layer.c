@@ -98,6 +98,8 @@ static const char *usual_quantity(const planner *plan, const tr_layer *layer) {
     const tr_layout *layout = layer->input->layout;
     if (layer->look == TR_SLICE)
         return tr_quantity_of_field(layout);
+    if (layout->grid.cells && layout->column_count > 1) // a field that has become a mesh
+        return tr_layout_find(layout, "density") >= 0 ? "density" : layout->columns[1].name;
     bool has_field = false;
     for (int i = 0; i < plan->scene->count; i++)
         has_field |= plan->stage->inputs[i].layout->kind == TR_FIELD;
@@ -222,6 +224,11 @@ static tr_status plan_layer(planner *plan, tr_layer *layer, const tr_style *styl
     choose_look(layer);
     if (layer->look == TR_SLICE)
         TR_TRY(plan_slice(layer, style->slice, error));
+    else if (style->slice && layer->input->layout->grid.cells && dimensions == 3)
+        return TR_REJECT_AT(error, style->slice->place,
+                            "'%s' is not on a rectilinear grid, so it has no 'slice'; draw an "
+                            "isosurface of it with 'of: z', and a 'level' for the place",
+                            layer->input->name);
 
     const bool is_glass = layer->look == TR_BALLS && plan->scene->count > 1;
     layer->opacity = !isnan(style->opacity) ? style->opacity : is_glass ? 0.004 : 1;

@@ -37,6 +37,13 @@ static const scenario scenarios[] = {
      "it: {op: sph_fluid, points: p, bodies: b, obstacles: o, box: [[0, 0, 0], [1, 0.3, 1]], "
      "steps: 16, every: 1}",
      {"it/frames/000016/position", "it/frames/000016/pressure"}},
+    {GYRE "it: {op: trace, field: f, seeds: seeds, duration: 6, dt: 0.01, every: 20, release: 4, "
+          "sample: velocity}",
+     {"it/position", "it/velocity", "it/lines"}},
+    {GYRE "it: {op: streak_surface, field: f, seeds: seeds, duration: 6, dt: 0.01, release: 0.5}",
+     {"it/position", "it/alpha", "it/triangles"}},
+    {GYRE "it: {op: ftle, field: f, duration: 6, dt: 0.01, resolution: 20}",
+     {"it/ftle", "it/x", "it/y"}},
 };
 
 static void save_series(void) {

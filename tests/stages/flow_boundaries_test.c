@@ -1,5 +1,6 @@
 // Steps that suit the grid, and particles at boundaries, coasts and poles.
 #include "tests/stages/flows.h"
+#include "tests/stages/netcdf_text.h"
 
 #define RADIAN (180 / M_PI)
 
@@ -187,4 +188,45 @@ TEST_ON_DEVICES(a_random_walk_has_a_variance_of_2kt_on_any_budget) {
     REQUIRE(farthest_apart(first, result("position")) < 1e-12);
     RUN_FLOW("", field, stages, 2, "rk4");
     REQUIRE(farthest_apart(first, result("position")) > 1);
+}
+
+#define READ "f: {op: read_field, file: in.nc}\n"
+
+TEST_ON_DEVICES(speeds_take_the_radius_of_the_sphere_and_the_scale_of_a_map) {
+    write_netcdf(
+        "in.nc", 0,
+        "lat(lat=2) units=degrees_north: 0 1; lon(lon=2) units=degrees_east: 0 1;"
+        "u(lat lon) units=m/s grid_mapping=crs: 10; v(lat lon) units=m/s grid_mapping=crs: 0;"
+        "int crs() grid_mapping_name=latitude_longitude earth_radius=3389500: 0");
+    move("advect", READ, "[[0, 0]]", "duration: 3600");
+    REQUIRE_NEAR(result("position").values[0], 36000 / 3389500.0 * RADIAN, 1e-12);
+
+    const char *axis = spell_numbers(21, evenly(-1e5, 1e5, 21).values);
+    write_netcdf(
+        "in.nc", 0,
+        "y(y=21) units=m: %s; x(x=21) units=m: %s;"
+        "u(y x) units=m/s grid_mapping=crs: 1; v(y x) units=m/s grid_mapping=crs: 0;"
+        "int crs() grid_mapping_name=polar_stereographic earth_radius=6371000 standard_parallel=60 "
+        "latitude_of_projection_origin=90 straight_vertical_longitude_from_pole=0: 0",
+        axis, axis);
+    move("trace", READ, "[[0, 0]]", "duration: 86400, every: 500");
+    REQUIRE_NEAR(result("position").values[2],
+                 6371e3 * (1 + sin(M_PI / 3)) * tan(86400 / 6371e3 / 2), 0.1);
+    REQUIRE_NEAR(result("speed").values[1], 1, 1e-5);
+}
+
+TEST_ON_DEVICES(the_top_level_holds_up_to_the_surface_which_nothing_crosses) {
+    write_netcdf(
+        "in.nc", 0,
+        "depth(depth=3) units=m positive=down: 0.5 10 50; lat(lat=2) units=degrees_north: -1 1;"
+        "lon(lon=2) units=degrees_east: 0 2; uo(depth lat lon) units=m/s: 1; vo(depth lat lon) "
+        "units=m/s: 0;"
+        "wo(depth lat lon) units=m/s standard_name=upward_sea_water_velocity: 1e-5");
+    move("advect", READ, "[[0, 0, 0], [0, 0, 0.6], [0, 0, 20], [0, 0, -1]]", "duration: 86400");
+    const double depths[] = {0, 0, 20 - 0.864, -1}, *at = result("position").values;
+    for (int row = 0; row < 4; row++) {
+        REQUIRE_EQUAL(result("status").values[row], row == 3);
+        REQUIRE_NEAR(at[3 * row], row == 3 ? 0 : 86400 / 6371e3 * RADIAN, 1e-10);
+        REQUIRE_NEAR(at[3 * row + 2], depths[row], 1e-10);
+    }
 }

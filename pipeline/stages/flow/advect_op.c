@@ -1,5 +1,5 @@
 #include "kernels/flow/outcome_math.h"
-#include "pipeline/stages/flow/integrator.h"
+#include "pipeline/stages/flow/particle_blocks.h"
 
 extern const tr_source tr_particle_set_source;
 
@@ -10,67 +10,18 @@ typedef struct {
 } outcome_column;
 
 typedef struct {
-    tr_integrator integrator;
+    tr_particle_blocks blocks;
     outcome_column status, stop_time;
-    tr_batch *carried; // the input's columns, and its elements
+    const char *changed[TR_MOST_COLUMNS + 6]; // the columns that are not carried
 } advect_state;
 
-static const char *const changed_columns[] = {"position", "status", "stop_time", NULL};
-
-static tr_status add_outcome(tr_stage *stage, const char *name, tr_type type,
-                             outcome_column *column) {
-    tr_layout *output = &stage->output;
-    const int old = tr_layout_find(output, name);
-    column->is_inherited =
-        old >= 0 && output->columns[old].type == type && output->columns[old].width == 1;
-    TR_TRY(tr_layout_put(output, (tr_column){name, type, .width = 1}, stage->error));
-    column->index = tr_layout_find(output, name);
-    return TR_OK;
-}
-
-static tr_status plan(tr_stage *stage) {
-    const tr_integrator_settings *settings = stage->settings;
-    advect_state *state = stage->state;
-    const tr_input *points = &stage->inputs[1];
-    tr_layout *output = &stage->output;
-    TR_TRY(tr_integrator_plan(stage));
-    TR_TRY(tr_integrator_plan_seeds(&state->integrator, points));
-
-    *output = *points->layout;
-    output->columns[TR_POSITION].type = TR_FLOAT64;
-    output->elements_are_fixed |= settings->every > 0;
-    TR_TRY(add_outcome(stage, "status", TR_UINT8, &state->status));
-    TR_TRY(add_outcome(stage, "stop_time", TR_FLOAT64, &state->stop_time));
-    stage->needs.splits = output->kind == TR_POINTS;
-    return tr_integrator_plan_frames(&state->integrator, settings->every, points);
-}
-
-static tr_status take_batch(tr_stage *stage, const tr_batch *batch) {
-    advect_state *state = stage->state;
-    tr_particle_set *set = &state->integrator.set;
-    tr_placement placed;
-    TR_TRY(tr_integrator_place(&state->integrator, batch, &placed));
-    for (int i = TR_POSITION + 1; i < batch->layout->column_count; i++) {
-        const int64_t bytes = tr_column_bytes(&stage->output.columns[i]);
-        if ((i == state->status.index && !state->status.is_inherited) ||
-            (i == state->stop_time.index && !state->stop_time.is_inherited))
-            continue;
-        TR_TRY(tr_buffer_copy(tr_particle_set_home(set), state->carried->columns[i],
-                              placed.to_row * bytes, batch->columns[i], placed.from_row * bytes,
-                              placed.rows * bytes));
-    }
-    for (tr_element kind = TR_LINES; kind < TR_ELEMENT_KINDS; kind++)
-        TR_TRY(tr_batch_set_elements(&stage->context, state->carried, kind,
-                                     batch->element_counts[kind], batch->elements[kind]));
-    return TR_OK;
-}
-
 static tr_buffer *inherited(const advect_state *state, outcome_column column) {
-    return column.is_inherited ? state->carried->columns[column.index] : NULL;
+    return column.is_inherited ? state->blocks.carried->columns[column.index] : NULL;
 }
 
-static tr_status inherit_status(advect_state *state) {
-    tr_particle_set *set = &state->integrator.set;
+static tr_status inherit_status(tr_stage *stage) {
+    advect_state *state = stage->state;
+    tr_particle_set *set = &state->blocks.integrator.set;
     tr_context *home = tr_particle_set_home(set);
     tr_buffer *old = inherited(state, state->status);
     if (!old)
@@ -91,32 +42,8 @@ static tr_status inherit_status(advect_state *state) {
     return TR_OK;
 }
 
-static tr_status begin(tr_stage *stage) {
-    advect_state *state = stage->state;
-    tr_integrator *integrator = &state->integrator;
-    const tr_input *points = &stage->inputs[1];
-    tr_integrator_restart(integrator);
-    TR_TRY(tr_integrator_make_particles(integrator, points,
-                                        tr_particle_set_row_bytes(integrator->form) +
-                                            tr_layout_row_bytes(&stage->output)));
-    TR_TRY(tr_batch_create(&stage->context, integrator->arena, &stage->output, integrator->set.rows,
-                           true, &state->carried));
-    TR_TRY(tr_integrator_scan_seeds(integrator, points, take_batch));
-    return inherit_status(state);
-}
-
-// The last frame takes the particle set's own arrays.
-static tr_status fill_column(tr_integrator *integrator, tr_batch *batch, int column,
-                             tr_particle_set_array array) {
-    tr_context *home = tr_particle_set_home(&integrator->set);
-    tr_buffer *values = integrator->set.arrays[array];
-    return tr_integrator_is_over(integrator) ? tr_batch_set_column(home, batch, column, values)
-                                             : tr_buffer_copy(home, batch->columns[column], 0,
-                                                              values, 0, tr_buffer_bytes(values));
-}
-
 static tr_status give_outcomes(advect_state *state, tr_batch *batch) {
-    tr_integrator *integrator = &state->integrator;
+    tr_integrator *integrator = &state->blocks.integrator;
     tr_particle_set *set = &integrator->set;
     tr_context *home = tr_particle_set_home(set);
     const tr_outcome_rules rules = {integrator->start, integrator->rules.direction,
@@ -143,18 +70,118 @@ static tr_status give_outcomes(advect_state *state, tr_batch *batch) {
     return TR_OK;
 }
 
-static tr_status advance(tr_stage *stage, bool *again) {
+static tr_status map_named(tr_stage *stage, tr_batch *batch, const char *name, void *values) {
+    return tr_buffer_map(&stage->context, batch->columns[tr_layout_find(&stage->output, name)],
+                         TR_WRITE, values);
+}
+
+static tr_status give_ages(tr_stage *stage, tr_batch *batch) {
+    tr_particle_blocks *blocks = stage->state;
+    tr_integrator *integrator = &blocks->integrator;
+    const double *release_times;
+    int64_t *seeds;
+    double *ages;
+    TR_TRY(tr_buffer_map(&stage->context, integrator->set.arrays[TR_PARTICLE_RELEASE_TIMES],
+                         TR_READ, &release_times));
+    TR_TRY(map_named(stage, batch, "seed", &seeds));
+    TR_TRY(map_named(stage, batch, "age", &ages));
+    for (int64_t row = 0; row < batch->rows; row++) {
+        const double age = integrator->elapsed - release_times[row];
+        seeds[row] = (integrator->first_particle + row) % blocks->seed_count;
+        ages[row] = age >= -integrator->rules.slack ? fmax(age, 0) : NAN;
+    }
+    return TR_OK;
+}
+
+static tr_status give_samples(tr_stage *stage, tr_batch *batch) {
+    tr_integrator *integrator = stage->state;
+    const tr_sampler *sampler = &integrator->sampler;
+    double *columns[TR_MOST_COLUMNS];
+    for (int i = 1; i < sampler->column_count; i++)
+        TR_TRY(map_named(stage, batch, tr_sampler_column(sampler, i)->name, &columns[i - 1]));
+    return tr_integrator_sample(integrator, NULL, columns);
+}
+
+static tr_status emit(tr_stage *stage) {
+    const tr_integrator_settings *settings = stage->settings;
     advect_state *state = stage->state;
-    tr_integrator *integrator = &state->integrator;
-    TR_TRY(tr_integrator_advance(integrator, again));
-    if (*again)
-        return TR_OK;
+    tr_integrator *integrator = &state->blocks.integrator;
+    tr_context *home = tr_particle_set_home(&integrator->set);
+    tr_buffer *positions = integrator->set.arrays[TR_PARTICLE_POSITIONS];
     tr_batch *batch;
     TR_TRY(tr_stage_emit(stage, integrator->set.rows, &batch));
-    TR_TRY(tr_batch_carry(&stage->context, batch, state->carried, changed_columns));
-    TR_TRY(fill_column(integrator, batch, TR_POSITION, TR_PARTICLE_POSITIONS));
+    TR_TRY(tr_batch_carry(&stage->context, batch, state->blocks.carried, state->changed));
     TR_TRY(give_outcomes(state, batch));
-    return tr_integrator_close(integrator, 0, integrator->set.rows, true);
+    if (!isnan(settings->release))
+        TR_TRY(give_ages(stage, batch));
+    if (settings->sample.count > 0)
+        TR_TRY(give_samples(stage, batch));
+    // The last frame takes the particles' own array.
+    return tr_integrator_is_over(integrator)
+               ? tr_batch_set_column(home, batch, TR_POSITION, positions)
+               : tr_buffer_copy(home, batch->columns[TR_POSITION], 0, positions, 0,
+                                tr_buffer_bytes(positions));
+}
+
+static tr_status add_outcome(tr_stage *stage, const char *name, tr_type type,
+                             outcome_column *column) {
+    tr_layout *output = &stage->output;
+    const int old = tr_layout_find(output, name);
+    column->is_inherited =
+        old >= 0 && output->columns[old].type == type && output->columns[old].width == 1;
+    TR_TRY(tr_layout_put(output, (tr_column){name, type, .width = 1}, stage->error));
+    column->index = tr_layout_find(output, name);
+    return TR_OK;
+}
+
+static tr_status plan_columns(tr_stage *stage) {
+    const tr_integrator_settings *settings = stage->settings;
+    advect_state *state = stage->state;
+    tr_layout *output = &stage->output;
+    const char **changed = state->changed;
+    output->columns[TR_POSITION].type = TR_FLOAT64;
+    TR_TRY(add_outcome(stage, "status", TR_UINT8, &state->status));
+    TR_TRY(add_outcome(stage, "stop_time", TR_FLOAT64, &state->stop_time));
+    *changed++ = "position";
+    *changed++ = "status";
+    *changed++ = "stop_time";
+    if (!isnan(settings->release)) {
+        TR_TRY(tr_layout_put(output, (tr_column){ *changed++ = "seed", TR_INT64, .width = 1},
+                             stage->error));
+        TR_TRY(tr_layout_put(output, (tr_column){ *changed++ = "age", TR_FLOAT64, .width = 1},
+                             stage->error));
+    }
+    TR_TRY(tr_particle_blocks_plan_samples(stage,
+                                           isnan(settings->release) ? 0 : output->column_count));
+    for (int i = 0; i < settings->sample.count; i++)
+        *changed++ = settings->sample.values[i];
+    return TR_OK;
+}
+
+static tr_status plan(tr_stage *stage) {
+    const tr_integrator_settings *settings = stage->settings;
+    tr_particle_blocks *blocks = stage->state;
+    const tr_input *points = &stage->inputs[1];
+    tr_layout *output = &stage->output;
+    TR_TRY(tr_integrator_plan(stage));
+    TR_TRY(tr_particle_blocks_plan(stage));
+    *output = *points->layout;
+    if (output->kind == TR_MESH && !isnan(settings->release))
+        return TR_REJECT(stage->error, "release",
+                         "a mesh is released only once; remove 'release', or use 'streak_surface'");
+    if (output->most_rows != TR_UNKNOWN_ROWS)
+        output->most_rows = tr_size_times(output->most_rows, blocks->releases);
+    output->elements_are_fixed |= settings->every > 0;
+    TR_TRY(plan_columns(stage));
+    blocks->carries_columns = true;
+    blocks->result_row_bytes = tr_layout_row_bytes(output);
+    blocks->start = inherit_status;
+    blocks->emit = emit;
+    stage->needs.splits = stage->needs.spills = output->kind == TR_POINTS;
+    if (!stage->needs.spills && output->rows_are_exact)
+        stage->needs.resident_bytes =
+            tr_size_times(output->most_rows, tr_particle_set_row_bytes(blocks->integrator.form));
+    return tr_integrator_plan_frames(&blocks->integrator, settings->every, points);
 }
 
 static const tr_port ports[] = {
@@ -164,7 +191,12 @@ static const tr_port ports[] = {
 };
 
 static const tr_parameter parameters[] = {
-    TR_INTEGRATOR_PARAMETERS, TR_INTEGRATOR_FRAMES, TR_INTEGRATOR_RANDOM_WALK, {0}};
+    TR_INTEGRATOR_PARAMETERS,
+    TR_INTEGRATOR_FRAMES,
+    TR_RELEASE_PARAMETERS,
+    TR_INTEGRATOR_RANDOM_WALK,
+    {0},
+};
 
 const tr_op tr_advect_op = {
     .name = "advect",
@@ -177,5 +209,6 @@ const tr_op tr_advect_op = {
     .parameters = parameters,
     .settings_size = sizeof(tr_integrator_settings),
     .behaviour = {TR_WHOLE, .has_opencl = true, .state_size = sizeof(advect_state), .plan = plan,
-                  .begin = begin, .advance = advance},
+                  .begin = tr_particle_blocks_begin, .advance = tr_particle_blocks_advance,
+                  .checkpoint = tr_particle_blocks_checkpoint},
 };

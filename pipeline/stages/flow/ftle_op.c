@@ -1,4 +1,3 @@
-#include "host/core/map_scale.h"
 #include "kernels/flow/ftle_cpu.h"
 #include "pipeline/stages/flow/integrator.h"
 
@@ -57,14 +56,17 @@ static tr_status lay_axis(tr_stage *stage, int axis) {
     const tr_integers resolution = settings->resolution;
     const tr_grid *field = &stage->inputs[0].layout->grid;
     ftle_state *state = stage->state;
-    const bool has_box = settings->box.dimensions > 0, is_field = !has_box && resolution.count == 0;
-    const double low = has_box ? settings->box.low[axis] : field->axes[axis][0];
-    const double high =
-        has_box ? settings->box.high[axis] : field->axes[axis][field->nodes[axis] - 1];
+    const tr_axis *bounds = &state->integrator.sampler.grid.axes[axis];
+    const bool has_box = settings->box.dimensions > 0;
+    const bool is_field = !has_box && resolution.count == 0 && !field->cells;
+    const double low = has_box ? settings->box.low[axis] : bounds->origin;
+    const double high = has_box        ? settings->box.high[axis]
+                        : field->cells ? bounds->end
+                                       : field->axes[axis][field->nodes[axis] - 1];
     const int64_t nodes = low == high ? 1
                           : resolution.count > 0
                               ? resolution.values[TR_MIN(axis, resolution.count - 1)]
-                              : field->nodes[axis];
+                              : bounds->nodes;
     double *at;
     TR_TRY(TR_ALLOCATE(&stage->arena, at, TR_MAX(nodes, 3), stage->error));
     state->axes[axis] = at;
@@ -124,6 +126,8 @@ static tr_status plan(tr_stage *stage) {
         return TR_REJECT(stage->error, "resolution",
                          "this takes more than 2^31 particles; lower 'resolution'");
     stage->output.most_rows = product_of(state->whole.nodes);
+    stage->needs.resident_bytes =
+        product_of(state->whole.counts) * tr_particle_set_row_bytes(integrator->form);
     stage->needs.splits = true;
     return TR_OK;
 }
@@ -203,15 +207,10 @@ static tr_status find_exponents(ftle_state *state, tr_batch *field) {
     return TR_OK;
 }
 
-// The geometric mean of the map's scale along its two axes.
-static double map_factor_at(const tr_map_scale *scale, tr_double3 position) {
-    const tr_map_matrix m = tr_map_scale_at(scale, position.x, position.y);
-    return sqrt(fabs(m.at[0][0] * m.at[1][1] - m.at[0][1] * m.at[1][0]));
-}
-
 // Takes out the stretching that is the map's own, which is exact if the map is conformal.
-static tr_status correct_for_map(ftle_state *state, const tr_map_scale *scale, tr_batch *field) {
+static tr_status correct_for_map(ftle_state *state, tr_batch *field) {
     const tr_ftle_lattice *lattice = &state->lattice;
+    const tr_sampler *sampler = &state->integrator.sampler;
     tr_context *context = &state->integrator.stage->context;
     const double *coordinates;
     tr_particles particles;
@@ -227,7 +226,8 @@ static tr_status correct_for_map(ftle_state *state, const tr_map_scale *scale, t
         const tr_double3 start = tr_ftle_start(lattice, coordinates, (int32_t)row);
         const tr_double3 end = tr_position_load(particles.positions, lattice->dimensions, row);
         exponent[node] +=
-            log(map_factor_at(scale, start) / map_factor_at(scale, end)) * lattice->per_duration;
+            log(tr_sampler_map_factor(sampler, start) / tr_sampler_map_factor(sampler, end)) *
+            lattice->per_duration;
     }
     return TR_OK;
 }
@@ -241,15 +241,18 @@ static tr_status advance(tr_stage *stage, bool *again) {
     tr_batch *field;
     TR_TRY(tr_stage_emit(stage, product_of(slab->nodes), &field));
     TR_TRY(find_exponents(state, field));
-    const tr_map_scale *scale = stage->inputs[0].layout->grid.map_scale;
-    if (scale)
-        TR_TRY(correct_for_map(state, scale, field));
+    if (stage->inputs[0].layout->grid.map_scale)
+        TR_TRY(correct_for_map(state, field));
 
     // The layers on either side are another member's to count.
     const int last = slab->dimensions - 1;
     const int64_t layer = (int64_t)slab->counts[0] * (last == 2 ? slab->counts[1] : 1);
     const int64_t first = field->rows > 0 ? layer * slab->margins[last] : 0;
-    return tr_integrator_close(&state->integrator, first, first + layer * slab->nodes[last], true);
+    return tr_integrator_close(&state->integrator, first, first + layer * slab->nodes[last]);
+}
+
+static tr_status checkpoint(tr_stage *stage, tr_archive *archive) {
+    return tr_integrator_archive(stage->state, true, archive);
 }
 
 static const tr_port ports[] = {TR_INTEGRATOR_PORT, {0}};
@@ -257,7 +260,7 @@ static const tr_port ports[] = {TR_INTEGRATOR_PORT, {0}};
 static const tr_parameter parameters[] = {
     TR_INTEGRATOR_PARAMETERS,
     {TR_KEY(ftle_settings, resolution), TR_TAKES_INTEGERS,
-     "The nodes along every axis, or along each; as many as the field has if left out.",
+     "The nodes along every axis, or along each; about as many as the field has if left out.",
      .range = TR_BETWEEN(1, MOST_AXIS_NODES), .most = 3},
     {TR_KEY(ftle_settings, box), TR_TAKES_BOX,
      .help = "What the nodes span; the field's extent if left out. A flat box gives a slice, and a "
@@ -275,5 +278,5 @@ const tr_op tr_ftle_op = {
     .parameters = parameters,
     .settings_size = sizeof(ftle_settings),
     .behaviour = {TR_WHOLE, .has_opencl = true, .state_size = sizeof(ftle_state), .plan = plan,
-                  .begin = begin, .advance = advance},
+                  .begin = begin, .advance = advance, .checkpoint = checkpoint},
 };

@@ -2,6 +2,9 @@
 
 #include <float.h>
 
+#include "host/core/machine.h"
+#include "kernels/flow/integrate_cpu.h"
+
 enum { RK4, RK45 };
 enum { STOP, SLIP };
 enum { DEFAULT_STEPS = 500, MOST_FRAMES = 10000000 };
@@ -53,6 +56,9 @@ static tr_status plan_method(tr_integrator *integrator, const tr_integrator_sett
                        : isnan(settings->tolerance)    ? DEFAULT_TOLERANCE
                                                        : settings->tolerance;
     rules->may_pause = integrator->form.is_adaptive = rules->method != TR_RK4;
+    const int32_t kind = integrator->sampler.grid.cells.kind;
+    rules->may_pause |= kind == TR_FACE_GRID;
+    rules->defers_all = integrator->form.has_cells = kind != TR_RECTILINEAR;
     integrator->sampler.grid.slips = settings->coast == SLIP;
     return TR_OK;
 }
@@ -186,43 +192,14 @@ void tr_integrator_restart(tr_integrator *integrator) {
     tr_arena_clear(integrator->arena);
     tr_sampler_release(&integrator->sampler);
     integrator->elapsed = 0;
+    memset(&integrator->tally, 0, sizeof integrator->tally);
 }
 
-static tr_status count_seeds(tr_stage *stage, const tr_batch *batch) {
-    tr_integrator *integrator = stage->state;
-    integrator->seed_count += batch->rows;
-    return TR_OK;
-}
-
-tr_status tr_integrator_scan_seeds(tr_integrator *integrator, const tr_input *seeds,
-                                   tr_visitor *visit) {
-    return tr_stage_scan(integrator->stage, seeds, tr_integrator_seed_frame(integrator, seeds),
-                         visit);
-}
-
-tr_status tr_integrator_make_particles(tr_integrator *integrator, const tr_input *seeds,
-                                       int64_t row_bytes) {
-    integrator->seed_count = seeds->layout->rows_are_exact ? seeds->layout->most_rows : 0;
-    if (!seeds->layout->rows_are_exact)
-        TR_TRY(tr_integrator_scan_seeds(integrator, seeds, count_seeds));
-    int64_t end;
-    tr_stage_block_partition(integrator->stage, integrator->seed_count, &integrator->first_seed,
-                             &end);
-    return tr_particle_set_create(integrator->stage, integrator->arena, integrator->form,
-                                  end - integrator->first_seed, row_bytes, &integrator->set);
-}
-
-tr_status tr_integrator_place(tr_integrator *integrator, const tr_batch *batch,
-                              tr_placement *placed) {
-    const int64_t first = TR_MAX(batch->first_row, integrator->first_seed);
-    const int64_t end =
-        TR_MIN(batch->first_row + batch->rows, integrator->first_seed + integrator->set.rows);
-    *placed = (tr_placement){0};
-    if (end <= first)
-        return TR_OK;
-    *placed = (tr_placement){first - batch->first_row, first - integrator->first_seed, end - first};
-    return tr_particle_set_place(&integrator->set, placed->to_row, batch, placed->from_row,
-                                 placed->rows);
+void tr_integrator_complete(const tr_integrator *integrator, tr_interval *interval) {
+    interval->first_particle = integrator->first_particle;
+    interval->width = integrator->form.width;
+    interval->vertices = integrator->form.vertices;
+    interval->across = interval->width == 3 ? integrator->sampler.grid.across : 2;
 }
 
 double tr_integrator_target(const tr_integrator *integrator) {
@@ -248,7 +225,7 @@ tr_status tr_integrator_next_interval(tr_integrator *integrator, double target,
     *interval = integrator->rules;
     interval->from = integrator->elapsed;
     interval->to = target;
-    interval->first_particle = integrator->first_seed;
+    tr_integrator_complete(integrator, interval);
     interval->blend = tr_sampler_blend(sampler, field_time(integrator, interval->from));
     interval->blend_rate = tr_sampler_blend_rate(sampler) * interval->direction;
 
@@ -268,56 +245,116 @@ tr_status tr_integrator_next_interval(tr_integrator *integrator, double target,
 
 tr_status tr_integrator_advance(tr_integrator *integrator, bool *again) {
     const double target = tr_integrator_target(integrator);
+    const double deadline = tr_machine_now() + 1; // for a checkpoint to have its chance
     do {
         tr_interval interval;
         TR_TRY(tr_integrator_next_interval(integrator, target, &interval, again));
         if (*again)
             return TR_OK;
         TR_TRY(tr_particle_set_move(&integrator->set, &integrator->sampler, interval));
+        if (integrator->after_interval)
+            TR_TRY(integrator->after_interval(integrator, &interval));
         integrator->elapsed = interval.to;
         // The device is still at work, so this is the time to read the next slice.
         if (!tr_integrator_is_over(integrator))
             TR_TRY(seek(integrator, again));
         TR_TRY(tr_stage_poll(integrator->stage));
-    } while (integrator->elapsed < target && !*again);
+    } while (integrator->elapsed < target && !*again && tr_machine_now() < deadline);
     *again = integrator->elapsed < target;
     return TR_OK;
+}
+
+tr_status tr_integrator_sample(tr_integrator *integrator, const tr_interval *interval,
+                               double *const *results) {
+    const tr_sampler *sampler = &integrator->sampler;
+    tr_context *context = &integrator->stage->context;
+    tr_move move = {sampler->grid, .interval = interval ? *interval : integrator->rules,
+                    .count = integrator->set.rows};
+    tr_sampled_column columns[TR_MOST_COLUMNS];
+    tr_integrator_complete(integrator, &move.interval);
+    if (!interval)
+        move.interval.blend =
+            tr_sampler_blend(sampler, field_time(integrator, integrator->elapsed));
+    for (int i = 1; i < sampler->column_count; i++) {
+        const tr_column *from = tr_sampler_column(sampler, i);
+        tr_sampled_column *column = &columns[i - 1];
+        *column = (tr_sampled_column){from->type, from->width,
+                                      sampler->columns[i] == sampler->columns[0] &&
+                                          sampler->grid.cells.kind == TR_FACE_GRID,
+                                      .results = results[i - 1]};
+        TR_TRY(tr_buffer_map(context, sampler->values[0][i], TR_READ, &column->earlier));
+        TR_TRY(tr_buffer_map(context, sampler->values[1][i], TR_READ, &column->later));
+    }
+    TR_TRY(tr_sampler_map(sampler, &move.slices));
+    TR_TRY(tr_particle_set_map(&integrator->set, TR_READ, &move.particles));
+    TR_SIMD_PICK(tr_integrate_kernels, context->simd)
+        ->sample(&move, columns, sampler->column_count - 1, context->threads);
+    return TR_OK;
+}
+
+static tr_status note_longest_step(tr_integrator *integrator) {
+    float longest;
+    TR_TRY(tr_particle_set_longest_step(&integrator->set, &longest));
+    integrator->tally.longest_step = fmaxf(integrator->tally.longest_step, longest);
+    return TR_OK;
+}
+
+tr_status tr_integrator_tally(tr_integrator *integrator, int64_t first, int64_t end) {
+    int64_t counts[3] = {0};
+    if (end > first)
+        TR_TRY(tr_particle_set_count(&integrator->set, first, end, counts));
+    for (int i = 0; i < TR_COUNT(counts); i++)
+        integrator->tally.counts[i] += counts[i];
+    return integrator->rules.method == TR_RK4 ? note_longest_step(integrator) : TR_OK;
 }
 
 static tr_status check_step_length(tr_integrator *integrator) {
     TR_SCOPED tr_arena scratch = {0};
     tr_stage *stage = integrator->stage;
     tr_parts all;
-    float mine, longest = 0;
-    if (integrator->rules.method != TR_RK4)
-        return TR_OK;
-    TR_TRY(tr_particle_set_longest_step(&integrator->set, &mine));
-    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){&mine, sizeof mine}, &all));
+    double longest = 0;
+    TR_TRY(tr_stage_allgather(stage, &scratch,
+                              (tr_part){&integrator->tally.longest_step, sizeof(float)}, &all));
     for (int i = 0; i < all.count; i++)
-        longest = fmaxf(longest, *(const float *)all.values[i].data);
-    if (longest > 1.001f)
+        longest = fmax(longest, *(const float *)all.values[i].data);
+    if (longest > 1.001 && integrator->rules.method == TR_RK4)
         tr_say(stage->warnings,
                "a step spans up to %.3g cells, so it can miss what the grid resolves; leave out "
                "'dt', or lower it to %.2g",
-               (double)longest,
-               0.8 * fmin(integrator->rules.dt, integrator->rules.duration) / (double)longest);
+               longest, 0.8 * fmin(integrator->rules.dt, integrator->rules.duration) / longest);
     return TR_OK;
 }
 
-tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end, bool warns) {
+tr_status tr_integrator_finish(tr_integrator *integrator, bool warns) {
     tr_stage *stage = integrator->stage;
-    int64_t counts[3];
-    if (!tr_integrator_is_over(integrator))
-        return TR_OK;
-    TR_TRY(tr_particle_set_count(&integrator->set, first, end, counts));
+    int64_t *counts = integrator->tally.counts;
     TR_TRY(check_step_length(integrator));
-    tr_integrator_restart(integrator);
-    TR_TRY(tr_stage_allreduce_sum(stage, counts, TR_COUNT(counts)));
+    TR_TRY(tr_stage_allreduce_sum(stage, counts, TR_COUNT(integrator->tally.counts)));
     tr_stage_report(stage, "left_domain", (double)counts[TR_LEFT_DOMAIN]);
     tr_stage_report(stage, "met_missing", (double)counts[TR_MET_MISSING]);
     if (warns && counts[TR_MOVING] == 0 && counts[TR_LEFT_DOMAIN] + counts[TR_MET_MISSING] > 0)
         tr_say(stage->warnings,
                "every particle has stopped: %lld left the domain and %lld met missing data",
                (long long)counts[TR_LEFT_DOMAIN], (long long)counts[TR_MET_MISSING]);
+    tr_integrator_restart(integrator);
     return TR_OK;
+}
+
+tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end) {
+    if (!tr_integrator_is_over(integrator))
+        return TR_OK;
+    TR_TRY(tr_integrator_tally(integrator, first, end));
+    return tr_integrator_finish(integrator, true);
+}
+
+tr_status tr_integrator_archive(tr_integrator *integrator, bool has_particles,
+                                tr_archive *archive) {
+    if (has_particles && !archive->is_loading)
+        TR_TRY(note_longest_step(integrator));
+    TR_TRY(TR_ARCHIVE(archive, integrator->elapsed));
+    TR_TRY(TR_ARCHIVE(archive, integrator->tally));
+    if (archive->is_loading)
+        integrator->stage->resumed_step =
+            (int64_t)((integrator->elapsed + integrator->rules.slack) * integrator->rules.per_dt);
+    return has_particles ? tr_particle_set_archive(&integrator->set, archive) : TR_OK;
 }

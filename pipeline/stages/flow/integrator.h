@@ -14,6 +14,9 @@ typedef struct {
     int method, coast;
     tr_numbers diffusivity;
     int64_t seed;
+    const char *release_time;
+    double release;
+    tr_texts sample;
     int64_t every;
     bool frozen;
 } tr_integrator_settings;
@@ -21,7 +24,8 @@ typedef struct {
 #define TR_INTEGRATOR_KEY(member) TR_KEY(tr_integrator_settings, member)
 
 // clang-format off
-#define TR_INTEGRATOR_PORT {"field", TR_FIELD, TR_SAMPLED, .help = "The flow; it needs `velocity`."}
+#define TR_INTEGRATOR_PORT                                                                         \
+    {"field", TR_FIELD | TR_ANY_GRID, TR_SAMPLED, .help = "The flow; it needs `velocity`."}
 
 #define TR_INTEGRATOR_PARAMETERS                                                                   \
     {TR_INTEGRATOR_KEY(start), TR_TAKES_ANY,                                                       \
@@ -55,7 +59,7 @@ typedef struct {
      .range = TR_AT_LEAST(1)}
 // clang-format on
 
-typedef struct {
+typedef struct tr_integrator {
     tr_stage *stage;
     tr_sampler sampler;
     double start;              // in the field's time
@@ -65,7 +69,14 @@ typedef struct {
     tr_arena *arena; // for one integration, of which a series of seeds has several
     tr_particle_set set;
     double elapsed;
-    int64_t seed_count, first_seed; // all that there are, and where this member's start
+    int64_t first_particle; // the number of the set's first row, among those of the whole team
+    struct {
+        int64_t counts[3]; // by status
+        float longest_step;
+    } tally;
+
+    // Called while the sampler still has the interval's slices; or NULL.
+    tr_status (*after_interval)(struct tr_integrator *integrator, const tr_interval *interval);
 } tr_integrator;
 
 // Reads the settings, and checks them against the field.
@@ -90,21 +101,8 @@ int64_t tr_integrator_seed_frame(const tr_integrator *integrator, const tr_input
 // Forgets the last integration, for `begin`.
 void tr_integrator_restart(tr_integrator *integrator);
 
-// Makes the particle set from this member's portion of a streamed input, in two calls; `row_bytes`
-// is as in tr_particle_set_create. `visit` must pass each batch to tr_integrator_place.
-tr_status tr_integrator_make_particles(tr_integrator *integrator, const tr_input *seeds,
-                                       int64_t row_bytes);
-tr_status tr_integrator_scan_seeds(tr_integrator *integrator, const tr_input *seeds,
-                                   tr_visitor *visit);
-
-// Places the seeds of a batch that are this member's: `rows` of them from `from_row` on, which
-// become the particles from `to_row` on.
-typedef struct {
-    int64_t from_row, to_row, rows;
-} tr_placement;
-
-tr_status tr_integrator_place(tr_integrator *integrator, const tr_batch *batch,
-                              tr_placement *placed);
+// Gives an interval what depends on the particles.
+void tr_integrator_complete(const tr_integrator *integrator, tr_interval *interval);
 
 // The elapsed time of the stage's current frame.
 double tr_integrator_target(const tr_integrator *integrator);
@@ -122,6 +120,19 @@ static inline bool tr_integrator_is_over(const tr_integrator *integrator) {
     return integrator->elapsed == integrator->rules.duration;
 }
 
-// For after a frame. If the integration is over, reports how many of the particles from `first` up
-// to `end` have stopped (and with `warns`, warns if all have), and gives back its memory.
-tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end, bool warns);
+// Interpolates the sampler's columns after the first, on the host: at the vertices that lines got
+// in an interval, or with NULL at the particles as they are now.
+tr_status tr_integrator_sample(tr_integrator *integrator, const tr_interval *interval,
+                               double *const *results);
+
+// Notes the set's longest step, and how many of its rows from `first` up to `end` have stopped.
+tr_status tr_integrator_tally(tr_integrator *integrator, int64_t first, int64_t end);
+
+// Reports the tally (and with `warns`, warns if all have stopped), and gives back the memory.
+tr_status tr_integrator_finish(tr_integrator *integrator, bool warns);
+
+// For after a frame: both of those, if the integration is over.
+tr_status tr_integrator_close(tr_integrator *integrator, int64_t first, int64_t end);
+
+// Saves or loads the progress, and the particles if there are any.
+tr_status tr_integrator_archive(tr_integrator *integrator, bool has_particles, tr_archive *archive);

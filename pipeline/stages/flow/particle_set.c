@@ -3,6 +3,7 @@
 #include "host/core/numbers.h"
 #include "host/core/text.h"
 #include "host/device/launch.h"
+#include "host/schedule/serialize.h"
 #include "kernels/flow/integrate_cpu.h"
 #include "pipeline/stages/flow/spatial_order.h"
 
@@ -73,8 +74,8 @@ tr_status tr_particle_set_create(tr_stage *stage, tr_arena *arena, tr_particle_s
         TR_TRY(tr_buffer_create(context, arena, sizeof(tr_move_report), &set->report));
         TR_TRY(tr_buffer_fill(context, set->report, 0, sizeof(tr_move_report), 0));
     }
-    for (tr_particle_set_array array = TR_PARTICLE_STATUS; array <= TR_PARTICLE_STEPS; array++)
-        if (set->arrays[array])
+    for (tr_particle_set_array array = TR_PARTICLE_STATUS; array < TR_PARTICLE_ARRAYS; array++)
+        if (set->arrays[array] && array != TR_PARTICLE_TRACKS && array != TR_PARTICLE_SPEEDS)
             TR_TRY(tr_buffer_fill(tr_particle_set_home(set), set->arrays[array], 0,
                                   tr_buffer_bytes(set->arrays[array]), 0));
     return TR_OK;
@@ -198,7 +199,8 @@ static tr_status move_on_opencl(tr_particle_set *set, const tr_sampler *sampler,
         TR_TRY(tr_program_get(context, &tr_move_source, &plain, "%s -DMETHOD=%s",
                               sampler->grid.is_single ? "-DTR_SINGLE_FIELD" : "",
                               methods[interval.method]));
-    TR_TRY(tr_program_get(context, &tr_integrate_source, &general, TR_NO_OPTIONS));
+    TR_TRY(
+        tr_program_get(context, &tr_integrate_source, &general, "%s", tr_sampler_option(sampler)));
     for (row_range rows = {arrays, 0, 0}; rows.first < count; rows.first = rows.end) {
         rows.end = TR_MIN(rows.first + rows_in_a_launch(set, &interval), count);
         // A queue that ran far ahead of the device could not be interrupted.
@@ -215,7 +217,15 @@ tr_status tr_particle_set_longest_step(tr_particle_set *set, float *cells) {
     tr_move_report report = {0, set->longest_step};
     if (set->report)
         TR_TRY(tr_buffer_read(&set->stage->context, set->report, 0, sizeof report, &report));
-    *cells = report.longest_step;
+    *cells = fmaxf(report.longest_step, set->longest_step);
+    return TR_OK;
+}
+
+tr_status tr_particle_set_archive(tr_particle_set *set, tr_archive *archive) {
+    for (tr_particle_set_array array = 0; array < TR_PARTICLE_ARRAYS; array++)
+        if (set->arrays[array])
+            TR_TRY(tr_archive_buffer(archive, &set->stage->context, set->arrays[array],
+                                     tr_buffer_bytes(set->arrays[array])));
     return TR_OK;
 }
 
@@ -236,9 +246,6 @@ static tr_status exchange_batch(tr_particle_set *set, int64_t first, int64_t row
 }
 
 tr_status tr_particle_set_move(tr_particle_set *set, tr_sampler *sampler, tr_interval interval) {
-    interval.width = set->form.width;
-    interval.vertices = set->form.vertices;
-    interval.across = interval.width == 3 ? sampler->grid.across : 2;
     if (!tr_on_opencl(&set->stage->context))
         return move_on_cpu(set, sampler, interval);
     if (set->batch_rows == 0)

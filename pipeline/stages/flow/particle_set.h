@@ -2,6 +2,7 @@
 // device lives on the host, and is copied to the device a batch at a time.
 #pragma once
 
+#include "host/core/archive.h"
 #include "kernels/flow/move_math.h"
 #include "pipeline/stages/flow/sampler.h"
 
@@ -60,6 +61,9 @@ tr_status tr_particle_set_move(tr_particle_set *set, tr_sampler *sampler, tr_int
 
 // The most cells that a fixed step has spanned so far, if that is more than one.
 tr_status tr_particle_set_longest_step(tr_particle_set *set, float *cells);
+
+// Saves or loads the arrays, which take tr_particle_set_row_bytes for each row.
+tr_status tr_particle_set_archive(tr_particle_set *set, tr_archive *archive);
 
 // The arrays on the host.
 tr_status tr_particle_set_map(tr_particle_set *set, tr_intent intent, tr_particles *particles);

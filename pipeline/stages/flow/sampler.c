@@ -6,6 +6,7 @@
 #include "host/core/map_scale.h"
 #include "host/core/numbers.h"
 #include "host/core/text.h"
+#include "pipeline/stages/flow/cell_tables.h"
 
 enum { NO_FRAME = -1, MOST_AXIS_NODES = 1 << 26 };
 
@@ -87,13 +88,14 @@ static tr_status check_field(const tr_input *input, const tr_column *velocity, t
                          "the velocity of '%s' is %d %s a node; name 2 or 3 floating-point "
                          "components",
                          input->name, velocity->width, tr_type_name(velocity->type));
-    if (grid->nodes[0] < 2 || grid->nodes[1] < 2)
+    if (!grid->cells && (grid->nodes[0] < 2 || grid->nodes[1] < 2))
         return TR_REJECT(error, key,
                          "'%s' has one node along %s, so nothing can move in it; give it two or "
                          "more",
                          input->name, tr_axis_name(grid->nodes[0] >= 2));
     if (tr_size_times(tr_size_times(grid->nodes[0], grid->nodes[1]), grid->nodes[2]) > INT32_MAX ||
-        TR_MAX(TR_MAX(grid->nodes[0], grid->nodes[1]), grid->nodes[2]) > MOST_AXIS_NODES)
+        (!grid->cells &&
+         TR_MAX(TR_MAX(grid->nodes[0], grid->nodes[1]), grid->nodes[2]) > MOST_AXIS_NODES))
         return TR_REJECT(error, key,
                          "'%s' has more than 2^31 nodes, or 2^26 along one axis; use a part of it",
                          input->name);
@@ -108,35 +110,106 @@ static tr_status check_field(const tr_input *input, const tr_column *velocity, t
     return TR_OK;
 }
 
+static bool has_cell_values(const tr_grid *grid) {
+    return grid->cells && grid->cells->location == TR_ON_CELLS;
+}
+
+static int64_t count_nodes(const tr_grid *grid) {
+    return grid->cells ? grid->cells->node_count * tr_cell_grid_levels(grid->cells)
+                       : grid->nodes[0] * grid->nodes[1] * grid->nodes[2];
+}
+
+static void need_bytes(tr_sampler *sampler, int64_t bytes) {
+    sampler->stage->needs.cpu.fixed_bytes += bytes;
+    sampler->stage->needs.opencl.fixed_bytes += bytes;
+}
+
+// For a column of which the sampler makes a copy of each slice.
+static void need_copies(tr_sampler *sampler, const tr_column *column) {
+    const tr_layout *field = sampler->input->layout;
+    need_bytes(sampler, TR_MIN(tr_layout_frames(field), 3) * count_nodes(&field->grid) *
+                            tr_column_bytes(column));
+}
+
+static tr_status plan_cells(tr_sampler *sampler) {
+    tr_stage *stage = sampler->stage;
+    const tr_input *input = sampler->input;
+    const tr_grid *grid = &input->layout->grid;
+    if (grid->map_scale)
+        return TR_REJECT(stage->error, input->port->name,
+                         "'%s' is %s and on a map projection; read it on its longitudes and "
+                         "latitudes with 'coordinates'",
+                         input->name, tr_cell_grid_kind(grid->cells));
+    TR_TRY(tr_cell_tables_plan(grid, input->port->name, &sampler->grid, &sampler->table_length,
+                               stage->error));
+    need_bytes(sampler, sampler->table_length * (int64_t)sizeof(double));
+    stage->needs.cpu.fixed_bytes += tr_cell_tables_scratch_bytes(grid->cells);
+    if (has_cell_values(grid))
+        tr_say(stage->remarks, "each node of '%s' takes the mean of the cells around it",
+               input->name);
+    return TR_OK;
+}
+
 tr_status tr_sampler_plan(tr_stage *stage, const tr_input *input, tr_sampler *sampler) {
     const tr_grid *grid = &input->layout->grid;
-    *sampler = (tr_sampler){stage, input, .frames = {NO_FRAME, NO_FRAME}};
-    TR_TRY(tr_layout_require(input->layout, "velocity", input->port->name, &sampler->column,
+    *sampler = (tr_sampler){stage, input, .column_count = 1, .frames = {NO_FRAME, NO_FRAME}};
+    TR_TRY(tr_layout_require(input->layout, "velocity", input->port->name, &sampler->columns[0],
                              stage->error));
-    const tr_column *velocity = &input->layout->columns[sampler->column];
+    const tr_column *velocity = tr_sampler_column(sampler, 0);
     TR_TRY(check_field(input, velocity, stage->error));
     sampler->grid = (tr_field_grid){
-        .dimensions = grid->dimensions == 3 && grid->nodes[2] > 1 ? 3 : 2,
+        .dimensions = grid->dimensions == 3 && (grid->cells || grid->nodes[2] > 1) ? 3 : 2,
         .components = velocity->width,
         .is_single = velocity->type == TR_FLOAT32,
         .is_geographic = grid->is_geographic,
         .degrees_per_metre = 360 / (6.283185307179586 * tr_grid_radius(grid)),
-        .has_north_pole = reaches_pole(grid, 90),
-        .has_south_pole = reaches_pole(grid, -90),
+        .has_north_pole = !grid->cells && reaches_pole(grid, 90),
+        .has_south_pole = !grid->cells && reaches_pole(grid, -90),
         .across = tr_grid_space_axis(grid, 2),
     };
     if (grid->has_surface && sampler->grid.dimensions == 3)
         sampler->grid.downward = grid->is_z_downward ? 1 : -1;
-    for (int axis = 0; axis < sampler->grid.dimensions; axis++)
+    if (grid->cells)
+        TR_TRY(plan_cells(sampler));
+    for (int axis = 0; !grid->cells && axis < sampler->grid.dimensions; axis++)
         sampler->grid.axes[axis] = describe_axis(sampler, grid, axis);
     for (int i = 0; i < 2; i++)
         TR_TRY(tr_arena_nest(&stage->arena, &sampler->owners[i], stage->error));
     stage->needs.features |= TR_FEATURE_FLOAT64;
-    const int64_t copies = grid->map_scale ? TR_MIN(tr_layout_frames(input->layout), 3) : 0;
-    const int64_t bytes = copies * tr_field_values(&sampler->grid) * tr_type_size(velocity->type);
-    stage->needs.cpu.fixed_bytes += bytes;
-    stage->needs.opencl.fixed_bytes += bytes;
+    if (grid->map_scale || has_cell_values(grid))
+        need_copies(sampler, velocity);
     return TR_OK;
+}
+
+tr_status tr_sampler_add_column(tr_sampler *sampler, const char *name, const char *key) {
+    const tr_layout *field = sampler->input->layout;
+    tr_error *error = sampler->stage->error;
+    int column;
+    TR_TRY(tr_layout_require(field, name, key, &column, error));
+    if (!tr_type_is_float(field->columns[column].type))
+        return TR_REJECT(error, key, "'%s' holds whole numbers; name a float column", name);
+    for (int i = 1; i < sampler->column_count; i++)
+        if (sampler->columns[i] == column)
+            return TR_REJECT(error, key, "'%s' is named twice; remove one", name);
+    if (sampler->column_count == TR_MOST_COLUMNS)
+        return TR_REJECT(error, key, "there are too many columns; name fewer");
+    sampler->columns[sampler->column_count++] = column;
+    if (has_cell_values(&field->grid))
+        need_copies(sampler, &field->columns[column]);
+    return TR_OK;
+}
+
+const char *tr_sampler_option(const tr_sampler *sampler) {
+    static const char *const options[] = {"-DTR_GRID_KIND=TR_RECTILINEAR",
+                                          "-DTR_GRID_KIND=TR_NODE_GRID",
+                                          "-DTR_GRID_KIND=TR_FACE_GRID"};
+    return options[sampler->grid.cells.kind];
+}
+
+double tr_sampler_map_factor(const tr_sampler *sampler, tr_double3 position) {
+    const tr_map_matrix m =
+        tr_map_scale_at(sampler->input->layout->grid.map_scale, position.x, position.y);
+    return sqrt(fabs(m.at[0][0] * m.at[1][1] - m.at[0][1] * m.at[1][0]));
 }
 
 tr_status tr_sampler_check_time(const tr_sampler *sampler, double time, const char *key) {
@@ -193,6 +266,9 @@ static tr_status make_tables(tr_sampler *sampler) {
     TR_TRY(tr_buffer_create(context, &sampler->stage->arena,
                             sampler->table_length * (int64_t)sizeof *tables, &sampler->tables));
     TR_TRY(tr_buffer_map(context, sampler->tables, TR_WRITE, &tables));
+    const tr_cell_grid *cells = sampler->input->layout->grid.cells;
+    if (cells)
+        return tr_cell_tables_fill(cells, &sampler->grid, tables, context->threads, context->error);
     for (int axis = 0; axis < sampler->grid.dimensions; axis++) {
         const tr_axis *described = &sampler->grid.axes[axis];
         if (described->table >= 0)
@@ -214,17 +290,22 @@ static int64_t frame_before(const tr_sampler *sampler, double time, bool is_back
     return low;
 }
 
-// On a map projection, turns speeds over the ground into rates along the axes.
-static tr_status scale_to_map(tr_sampler *sampler, tr_arena *arena, tr_buffer **slice) {
-    const tr_layout *field = sampler->input->layout;
+// Brings values on cells to the nodes, or on a map projection turns speeds over the ground into
+// rates along the axes.
+static tr_status convert(tr_sampler *sampler, int index, tr_arena *arena, tr_buffer **slice) {
+    const tr_grid *grid = &sampler->input->layout->grid;
+    const tr_column *column = tr_sampler_column(sampler, index);
     tr_context *context = &sampler->stage->context;
-    const void *speeds;
-    void *rates;
-    TR_TRY(tr_buffer_map(context, *slice, TR_READ, &speeds));
-    TR_TRY(tr_buffer_create(context, arena, tr_buffer_bytes(*slice), slice));
-    TR_TRY(tr_buffer_map(context, *slice, TR_WRITE, &rates));
-    tr_map_scale_apply(&field->grid, &field->columns[sampler->column], speeds, rates,
-                       context->threads);
+    const void *from;
+    void *to;
+    if (!has_cell_values(grid) && !(grid->map_scale && index == 0))
+        return TR_OK;
+    TR_TRY(tr_buffer_map(context, *slice, TR_READ, &from));
+    TR_TRY(tr_buffer_create(context, arena, count_nodes(grid) * tr_column_bytes(column), slice));
+    TR_TRY(tr_buffer_map(context, *slice, TR_WRITE, &to));
+    if (grid->cells)
+        return tr_cell_grid_average(grid->cells, column, from, to, context->error);
+    tr_map_scale_apply(grid, column, from, to, context->threads);
     return TR_OK;
 }
 
@@ -234,20 +315,22 @@ static tr_status hold(tr_sampler *sampler, int side, int64_t frame, bool *fetche
     if (sampler->frames[side] == frame)
         return TR_OK;
     TR_SCOPED tr_arena scratch = {0};
-    tr_buffer *slice = sampler->slices[!side];
+    const tr_batch *batch = NULL;
     if (sampler->frames[!side] != frame) {
-        const tr_batch *batch;
         TR_TRY(tr_stage_fetch(stage, sampler->input, frame, &scratch, &batch));
-        slice = batch->columns[sampler->column];
         *fetched = true;
-        if (sampler->input->layout->grid.map_scale)
-            TR_TRY(scale_to_map(sampler, &scratch, &slice));
     }
-    sampler->missing = (tr_missing_scan){0};
     tr_arena_clear(sampler->owners[side]);
     sampler->frames[side] = NO_FRAME;
-    TR_TRY(tr_buffer_share(&stage->context, sampler->owners[side], slice));
-    sampler->slices[side] = slice;
+    sampler->missing = (tr_missing_scan){0};
+    for (int i = 0; i < sampler->column_count; i++) {
+        tr_buffer *slice = batch ? batch->columns[sampler->columns[i]] : sampler->values[!side][i];
+        if (batch)
+            TR_TRY(convert(sampler, i, &scratch, &slice));
+        TR_TRY(tr_buffer_share(&stage->context, sampler->owners[side], slice));
+        sampler->values[side][i] = slice;
+    }
+    sampler->slices[side] = sampler->values[side][0];
     sampler->frames[side] = frame;
     return TR_OK;
 }

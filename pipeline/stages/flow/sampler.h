@@ -14,13 +14,14 @@
 typedef struct {
     tr_stage *stage;
     const tr_input *input;
-    int column;
-    bool is_frozen; // set by a stage that samples one moment only
+    int column_count, columns[TR_MOST_COLUMNS]; // of the field: the velocity, and any others
+    bool is_frozen;                             // set by a stage that samples one moment only
     tr_field_grid grid;
     int64_t table_length;
-    tr_buffer *tables; // NULL when no axis is stretched
+    tr_buffer *tables; // of stretched axes, or of cells; else NULL
 
-    tr_buffer *slices[2]; // earlier and later
+    tr_buffer *slices[2];                  // earlier and later
+    tr_buffer *values[2][TR_MOST_COLUMNS]; // of all the columns
     int64_t frames[2];
     tr_arena *owners[2];
     tr_missing_scan missing;
@@ -28,6 +29,19 @@ typedef struct {
 
 // For `plan`: checks that the input is a velocity field.
 tr_status tr_sampler_plan(tr_stage *stage, const tr_input *input, tr_sampler *sampler);
+
+// For `plan`: has the sampler hold another column. An error blames `key`.
+tr_status tr_sampler_add_column(tr_sampler *sampler, const char *name, const char *key);
+
+static inline const tr_column *tr_sampler_column(const tr_sampler *sampler, int index) {
+    return &sampler->input->layout->columns[sampler->columns[index]];
+}
+
+// The option that builds an OpenCL program for this kind of grid alone.
+const char *tr_sampler_option(const tr_sampler *sampler);
+
+// On a map projection, the geometric mean of its scale along the two axes.
+double tr_sampler_map_factor(const tr_sampler *sampler, tr_double3 position);
 
 // For `plan`: the parameter `start`, which is a number, an ISO date, or NULL for 0.
 tr_status tr_sampler_read_start(const tr_sampler *sampler, const tr_value *value, double *start);

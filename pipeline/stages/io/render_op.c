@@ -8,6 +8,7 @@
 #include "pipeline/render/frame_sequence.h"
 #include "pipeline/render/legend.h"
 #include "pipeline/render/piece.h"
+#include "pipeline/stages/flow/field_mesh.h"
 
 enum { FIT_BULK, FIT_ALL };
 
@@ -33,6 +34,7 @@ typedef struct {
 typedef struct {
     tr_scene scene;
     input_state *inputs;
+    tr_field_mesh *meshes;
     const char **files; // for each frame, or NULL if it is not to be drawn
     bool is_measured;   // or will be
     bool has_blend;
@@ -73,6 +75,7 @@ static tr_status plan(tr_stage *stage) {
         return TR_REJECT(stage->error, "background",
                          "%s is not a colour; give one such as white, \"#ff8000\" or [1, 0.5, 0]",
                          TR_VALUE_TEXT(settings->background));
+    TR_TRY(tr_field_meshes_plan(stage, &state->meshes));
     TR_TRY(tr_scene_plan(stage, &settings->style, settings->overrides, style_table(), scene));
     TR_TRY(tr_frame_sequence_plan(stage, settings->file, settings->frames, &state->files));
     TR_TRY(plan_request(stage));
@@ -97,6 +100,7 @@ static tr_status measure_batch(tr_stage *stage, const tr_batch *batch) {
     const tr_layer *layer = state->scanned;
     input_state *input = &state->inputs[layer->rank];
     tr_table piece;
+    TR_TRY(tr_field_mesh_convert(stage, &state->meshes[layer->rank], &scratch, &batch));
     TR_TRY(tr_piece_take(&stage->context, &scratch, layer, batch, &piece));
     input->rows += piece.rows;
     tr_piece_measure(&stage->context, layer, &piece, &input->measures);
@@ -195,6 +199,7 @@ static tr_status draw_batch(tr_stage *stage, const tr_batch *batch) {
     TR_SCOPED tr_arena scratch = {0};
     const render_state *state = stage->state;
     tr_table piece;
+    TR_TRY(tr_field_mesh_convert(stage, &state->meshes[state->scanned->rank], &scratch, &batch));
     TR_TRY(tr_piece_take(&stage->context, &scratch, state->scanned, batch, &piece));
     return tr_draw_piece(stage, &state->canvas, state->scanned, &piece);
 }
@@ -249,7 +254,8 @@ static tr_status commit(tr_stage *stage) {
 }
 
 static const tr_port ports[] = {
-    {"data", TR_POINTS | TR_MESH | TR_FIELD, .takes_several = true, .help = "What to draw."},
+    {"data", TR_POINTS | TR_MESH | TR_FIELD | TR_ANY_GRID, .takes_several = true,
+     .help = "What to draw."},
     {0},
 };
 

@@ -2,6 +2,7 @@
 #include "io/output/writer.h"
 #include "io/pcd/header.h"
 #include "pipeline/op.h"
+#include "pipeline/stages/flow/field_mesh.h"
 
 typedef struct {
     const char *file;
@@ -12,6 +13,7 @@ typedef struct {
 typedef struct {
     const tr_writer *writer;
     tr_output output;
+    tr_field_mesh *meshes;
     int (*sources)[TR_MOST_COLUMNS]; // for each item, where its columns are in the input; or NULL
     char *file;                      // the writer's own state
 } write_state;
@@ -91,6 +93,7 @@ static tr_status plan(tr_stage *stage) {
     const write_settings *settings = stage->settings;
     write_state *state = stage->state;
     tr_item *items;
+    TR_TRY(tr_field_meshes_plan(stage, &state->meshes));
     TR_TRY(TR_ALLOCATE(&stage->arena, items, stage->input_count, stage->error));
     for (int i = 0; i < stage->input_count; i++)
         items[i] = (tr_item){stage->inputs[i].name, stage->inputs[i].layout,
@@ -132,7 +135,9 @@ static tr_status prepare(tr_stage *stage) {
 
 static tr_status write_batch(tr_stage *stage, int input, const tr_batch *batch) {
     write_state *state = stage->state;
+    TR_SCOPED tr_arena converted = {0};
     tr_table table;
+    TR_TRY(tr_field_mesh_convert(stage, &state->meshes[input], &converted, &batch));
     TR_TRY(tr_batch_view(&stage->context, batch, &table));
     if (state->sources) {
         const tr_table whole = table;
@@ -163,7 +168,8 @@ static tr_status commit(tr_stage *stage) {
 }
 
 static const tr_port ports[] = {
-    {"data", TR_POINTS | TR_MESH | TR_FIELD, .takes_several = true, .help = "What to write."},
+    {"data", TR_POINTS | TR_MESH | TR_FIELD | TR_ANY_GRID, .takes_several = true,
+     .help = "What to write."},
     {0},
 };
 

@@ -134,7 +134,7 @@ static tr_status checkpoint(tr_stage *stage, tr_archive *archive) {
 static const tr_port ports[] = {
     {"mesh", TR_MESH, TR_GATHERED, .takes_several = true,
      .help = "The bodies, at rest unless there is `rest`; a `velocity` column sets them going."},
-    {"wind", TR_FIELD, TR_SAMPLED, .is_optional = true,
+    {"wind", TR_FIELD | TR_ANY_GRID, TR_SAMPLED, .is_optional = true,
      .help = "The velocity of the air, which is still outside the field."},
     {"rest", TR_MESH | TR_POINTS, TR_GATHERED, .is_optional = true, .takes_several = true,
      .help = "The same vertices at rest, when `mesh` is a later state."},

@@ -87,7 +87,7 @@ tr_status tr_wind_begin(tr_stage *stage, tr_arena *arena, const tr_model *model,
     return tr_on_opencl(&stage->context)
                ? tr_program_get(&stage->context,
                                 wind->air.has_field ? &tr_wind_source : &tr_drag_source,
-                                &wind->program, TR_NO_OPTIONS)
+                                &wind->program, "%s", tr_sampler_option(&wind->sampler))
                : TR_OK;
 }
 

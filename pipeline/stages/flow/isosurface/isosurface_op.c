@@ -2,11 +2,12 @@
 #include "kernels/isosurface/isosurface_cpu.h"
 #include "pipeline/config/quantity.h"
 #include "pipeline/op.h"
+#include "pipeline/stages/flow/field_mesh.h"
 #include "pipeline/stages/flow/isosurface/cases.h"
+#include "pipeline/stages/flow/isosurface/simplices.h"
 
 extern const tr_source tr_isosurface_source;
 
-enum { NORMAL = 1, LEVEL, FIRST_CARRIED }; // columns of the output
 enum { WORDS_BETWEEN_POLLS = 1 << 18, MOST_WORD_ELEMENTS = TR_WORD_NODES * TR_CASE_CORNERS / 3 };
 
 typedef struct {
@@ -17,6 +18,7 @@ typedef struct {
 typedef struct {
     tr_node_lattice lattice;
     tr_element element;
+    tr_field_mesh *cells;                 // in use if the grid is not rectilinear
     tr_quantity carried[TR_MOST_COLUMNS]; // by their columns in the output
     tr_buffer *axes, *cases;
     tr_buffer *nodes, *cuts, *vertex_starts, *element_starts; // see tr_march
@@ -54,19 +56,22 @@ static tr_status plan_output(tr_stage *stage, const tr_layout *field) {
 static tr_status plan(tr_stage *stage) {
     const isosurface_settings *settings = stage->settings;
     tr_node_lattice *lattice = &((isosurface_state *)stage->state)->lattice;
+    const char *name = settings->of ? settings->of : tr_quantity_of_field(stage->inputs[0].layout);
+    TR_TRY(tr_field_meshes_plan(stage, &((isosurface_state *)stage->state)->cells));
     const tr_layout *field = stage->inputs[0].layout;
     const tr_grid *grid = &field->grid;
     if (field->most_rows == TR_UNKNOWN_ROWS)
         return TR_REJECT(stage->error, "field",
                          "the size of '%s' must be known beforehand; give that stage a 'box'",
                          stage->inputs[0].name);
-    const char *name = settings->of ? settings->of : tr_quantity_of_field(field);
     if (!tr_quantity_find(field, name, &lattice->quantity))
         return tr_layout_require(field, name, "of", &(int){0}, stage->error);
     if (!tr_type_is_float((tr_type)lattice->quantity.type))
         return TR_REJECT(stage->error, "of", "'%s' holds whole numbers; name a float column", name);
     if (!settings->of)
         tr_say(stage->remarks, "'of' is taken to be '%s'", name);
+    if (grid->cells)
+        return plan_output(stage, field);
     for (int axis = 0; axis < grid->dimensions; axis++)
         if (grid->nodes[axis] < 2)
             return TR_REJECT(
@@ -110,6 +115,8 @@ static tr_status prepare(tr_stage *stage) {
     const int64_t words = state->lattice.words,
                   starts_bytes = (words + 1) * (int64_t)sizeof(uint32_t);
     tr_cube_case cases[TR_CUBE_CASES];
+    if (state->cells->field)
+        return TR_OK;
     tr_cube_cases_build(state->lattice.dimensions, cases);
     TR_TRY(tr_buffer_create_from(context, arena, cases, sizeof cases, &state->cases));
     TR_TRY(tr_buffer_create(context, arena, words * (int64_t)sizeof(tr_node_bits), &state->nodes));
@@ -147,6 +154,14 @@ static tr_status scan(tr_stage *stage, tr_buffer *counts, int64_t *total) {
     return TR_OK;
 }
 
+static void report(tr_stage *stage, const tr_batch *mesh) {
+    const tr_element element = ((const isosurface_state *)stage->state)->element;
+    tr_stage_report(stage, tr_element_name(element), (double)mesh->element_counts[element]);
+    if (mesh->rows == 0)
+        tr_say(stage->warnings, "the field does not cross the level%s, so the surface is empty",
+               stage->output.series.count > 0 ? " in some frames" : "");
+}
+
 static tr_status emit_mesh(tr_stage *stage, frame *work) {
     const isosurface_state *state = stage->state;
     tr_context *context = &stage->context;
@@ -155,11 +170,8 @@ static tr_status emit_mesh(tr_stage *stage, frame *work) {
     TR_TRY(scan(stage, state->element_starts, &elements));
     TR_TRY(tr_stage_emit(stage, vertices, &work->mesh));
     TR_TRY(tr_batch_add_elements(context, work->mesh, state->element, elements));
-    tr_stage_report(stage, tr_element_name(state->element), (double)elements);
-    if (vertices == 0) {
-        tr_say(stage->warnings, "the field does not cross the level%s, so the surface is empty",
-               stage->output.series.count > 0 ? " in some frames" : "");
-    } else if (stage->output.column_count > FIRST_CARRIED) {
+    report(stage, work->mesh);
+    if (vertices > 0 && stage->output.column_count > TR_ISO_FIRST_CARRIED) {
         TR_TRY(tr_buffer_create(context, work->arena, vertices * (int64_t)sizeof(tr_crossing),
                                 &work->crossings));
         tr_buffer_exempt(work->crossings);
@@ -204,10 +216,10 @@ static tr_status march_on_cpu(tr_stage *stage, frame *work) {
     if (work->crossings)
         TR_TRY(tr_buffer_map(context, work->crossings, TR_WRITE, &march.crossings));
     march.positions = columns[TR_POSITION];
-    march.normals = columns[NORMAL];
-    march.levels = columns[LEVEL];
+    march.normals = columns[TR_ISO_NORMAL];
+    march.levels = columns[TR_ISO_LEVEL];
     TR_TRY(run_rows(stage, kernels->make, &march));
-    for (int i = FIRST_CARRIED; i < stage->output.column_count; i++)
+    for (int i = TR_ISO_FIRST_CARRIED; i < stage->output.column_count; i++)
         kernels->carry(&march, work->mesh->rows, state->carried[i],
                        field.columns[state->carried[i].column], columns[i]);
     return TR_OK;
@@ -233,13 +245,13 @@ static tr_status march_on_opencl(tr_stage *stage, frame *work) {
     TR_TRY(TR_LAUNCH(context, program, "make_vertices", mesh->rows, TR_VALUE(lattice),
                      TR_IN(values), TR_IN(state->axes), TR_IN(state->cuts),
                      TR_IN(state->vertex_starts), TR_OUT(mesh->columns[TR_POSITION]),
-                     TR_OUT(mesh->columns[NORMAL]), TR_OUT(mesh->columns[LEVEL]),
+                     TR_OUT(mesh->columns[TR_ISO_NORMAL]), TR_OUT(mesh->columns[TR_ISO_LEVEL]),
                      TR_OUT(work->crossings)));
     TR_TRY(TR_LAUNCH(context, program, "make_elements", mesh->element_counts[state->element],
                      TR_VALUE(lattice), TR_IN(state->nodes), TR_IN(state->cases),
                      TR_IN(state->cuts), TR_IN(state->vertex_starts), TR_IN(state->element_starts),
                      TR_OUT(mesh->elements[state->element])));
-    for (int i = FIRST_CARRIED; i < stage->output.column_count; i++) {
+    for (int i = TR_ISO_FIRST_CARRIED; i < stage->output.column_count; i++) {
         const tr_quantity column = state->carried[i];
         TR_TRY(TR_LAUNCH(context, program, "carry_column", mesh->rows * column.width,
                          TR_IN(work->crossings), TR_VALUE(mesh->rows), TR_VALUE(column),
@@ -248,11 +260,24 @@ static tr_status march_on_opencl(tr_stage *stage, frame *work) {
     return TR_OK;
 }
 
+static tr_status march_in_cells(tr_stage *stage, frame *work) {
+    const tr_numbers *levels = &((const isosurface_settings *)stage->settings)->level;
+    isosurface_state *state = stage->state;
+    const tr_contour_request request = {state->lattice.quantity, levels->values, levels->count,
+                                        state->carried};
+    TR_TRY(tr_field_mesh_convert(stage, state->cells, work->arena, &work->field));
+    TR_TRY(tr_march_simplices(stage, &request, work->field, &work->mesh));
+    report(stage, work->mesh);
+    return TR_OK;
+}
+
 static tr_status advance(tr_stage *stage, bool *again) {
     (void)again;
     TR_SCOPED tr_arena scratch = {0};
     frame work = {.arena = &scratch};
     TR_TRY(tr_stage_fetch(stage, &stage->inputs[0], stage->frame, &scratch, &work.field));
+    if (((isosurface_state *)stage->state)->cells->field)
+        return march_in_cells(stage, &work);
     if (!((isosurface_state *)stage->state)->axes)
         TR_TRY(pack_axes(stage));
     return tr_on_opencl(&stage->context) ? march_on_opencl(stage, &work)
@@ -260,7 +285,8 @@ static tr_status advance(tr_stage *stage, bool *again) {
 }
 
 static const tr_port ports[] = {
-    {"field", TR_FIELD, TR_GATHERED, .help = "A 2-D or 3-D field, or a series of them."},
+    {"field", TR_FIELD | TR_ANY_GRID, TR_GATHERED,
+     .help = "A 2-D or 3-D field, or a series of them."},
     {0},
 };
 

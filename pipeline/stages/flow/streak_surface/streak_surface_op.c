@@ -260,7 +260,13 @@ static tr_status advance(tr_stage *stage, bool *again) {
     if (*again)
         return TR_OK;
     TR_TRY(tr_column_buffer_emit(columns));
-    return tr_integrator_close(integrator, 0, integrator->set.rows, true);
+    return tr_integrator_close(integrator, 0, integrator->set.rows);
+}
+
+static tr_status checkpoint(tr_stage *stage, tr_archive *archive) {
+    streak_state *state = stage->state;
+    TR_TRY(TR_ARCHIVE(archive, state->columns.released));
+    return tr_integrator_archive(&state->integrator, true, archive);
 }
 
 static const tr_port ports[] = {
@@ -302,5 +308,5 @@ const tr_op tr_streak_surface_op = {
     .parameters = parameters,
     .settings_size = sizeof(streak_settings),
     .behaviour = {TR_WHOLE, .has_opencl = true, .state_size = sizeof(streak_state), .plan = plan,
-                  .begin = begin, .advance = advance},
+                  .begin = begin, .advance = advance, .checkpoint = checkpoint},
 };
