@@ -6,7 +6,7 @@ option(TAILRACE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanit
 option(TAILRACE_SANITIZE_THREADS "Build with ThreadSanitizer, and only the scheduler's tests" OFF)
 option(TAILRACE_MPI "Let the program run on several machines under an MPI launcher" OFF)
 option(TAILRACE_TESTS "Build the tests" OFF)
-option(TAILRACE_BASELINE_ONLY "Compile the CPU kernels for one instruction set only" OFF)
+set(TAILRACE_ONLY_SIMD "" CACHE STRING "Compile the CPU kernels only for baseline, avx2 or avx512")
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)

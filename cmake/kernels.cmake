@@ -25,8 +25,9 @@ add_custom_command(
 list(APPEND kernel_objects ${digest})
 
 set(instruction_sets baseline)
-if(TAILRACE_BASELINE_ONLY)
-  target_compile_definitions(settings INTERFACE TR_BASELINE_ONLY)
+if(TAILRACE_ONLY_SIMD)
+  set(instruction_sets ${TAILRACE_ONLY_SIMD})
+  target_compile_definitions(settings INTERFACE TR_ONLY_SIMD=${TAILRACE_ONLY_SIMD})
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   list(APPEND instruction_sets avx2 avx512)
 endif()

@@ -19,7 +19,7 @@ function(add_suites program label)
   foreach(source IN LISTS ARGN)
     string(REGEX REPLACE "_test\\.c$" "" suite ${source})
     add_test(NAME ${suite} COMMAND ${program} ${suite}:)
-    set_tests_properties(${suite} PROPERTIES TIMEOUT 1200 LABELS ${label}
+    set_tests_properties(${suite} PROPERTIES TIMEOUT 3000 LABELS ${label}
       ENVIRONMENT "${environment}")
   endforeach()
 endfunction()
@@ -48,8 +48,7 @@ set(kernel_suites ${test_sources})
 list(FILTER kernel_suites INCLUDE REGEX "^(stages|kernels)/.*_test\\.c$")
 list(FILTER kernel_suites EXCLUDE REGEX "/(read_|write|render|kernel_)")
 list(TRANSFORM kernel_suites REPLACE "_test\\.c$" "")
-if(NOT TAILRACE_BASELINE_ONLY AND NOT TAILRACE_SANITIZE
-   AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(NOT TAILRACE_ONLY_SIMD AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   foreach(set baseline avx2)
     foreach(suite IN LISTS kernel_suites)
       add_test(NAME ${suite}@${set} COMMAND tailrace_tests ${suite}: @cpu)

@@ -6,7 +6,6 @@
 
 #include "host/core/numbers.h"
 #include "host/device/buffer_block.h"
-#include "host/device/buffer_borrow.h"
 #include "host/device/timing.h"
 #include "host/device/transfer.h"
 

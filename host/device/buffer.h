@@ -24,6 +24,11 @@ tr_status tr_buffer_create(tr_context *context, tr_arena *arena, int64_t bytes, 
 tr_status tr_buffer_create_from(tr_context *context, tr_arena *arena, const void *data,
                                 int64_t bytes, tr_buffer **buffer);
 
+// Makes `data` the contents of a buffer that has yet to be written, without a copy. It must outlive
+// the buffer, be aligned for its type, and be followed by TR_ALIGNMENT bytes that can be read. It
+// is never changed: a write to the buffer copies it first.
+tr_status tr_buffer_borrow(tr_context *context, tr_buffer *buffer, const void *data);
+
 // For scratch space: keeps `*buffer` if it is large enough, else replaces it and its contents.
 // `*buffer` starts as NULL.
 tr_status tr_buffer_reserve(tr_context *context, tr_arena *arena, int64_t bytes,

@@ -16,3 +16,4 @@ endforeach()
 
 list(TRANSFORM sources PREPEND faults/)
 add_suites(tailrace_faults slow ${sources})
+set_tests_properties(faults/stages faults/schedule PROPERTIES COST 1000) # the longest go first

@@ -17,15 +17,6 @@ static tr_describer *const describers[] = {
 
 enum { MOST_ATTEMPTS = 16 };
 
-tr_status tr_info_add_candidate(tr_info *info, tr_candidate candidate) {
-    if (info->candidate_count == info->candidate_capacity) {
-        info->candidate_capacity = 2 * info->candidate_capacity + 8;
-        TR_TRY(TR_RESIZE(info->arena, info->candidates, info->candidate_capacity, info->error));
-    }
-    info->candidates[info->candidate_count++] = candidate;
-    return TR_OK;
-}
-
 static tr_status make_value(const tr_info *info, tr_value_kind kind, const char *text,
                             tr_value **value) {
     TR_TRY(TR_ALLOCATE(info->arena, *value, 1, info->error));

@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "host/core/pages.h"
-#include "host/device/buffer_borrow.h"
 #include "pipeline/library/handle.h"
 
 typedef struct {
