@@ -89,6 +89,12 @@ TEST(any_allocation_or_file_call_of_a_reader_can_fail) {
     sweep_reader("read_field", "./wind.nc");
 }
 
+TEST(any_allocation_or_file_call_can_fail_in_a_vtk_file) {
+    sweep_reader("read_points", project_file("tests/fuzz/seeds/vtk/inline_zlib"));
+    sweep_reader("read_mesh", project_file("tests/fuzz/seeds/vtk/legacy_binary"));
+    sweep_reader("read_field", project_file("tests/fuzz/seeds/vtk/big_lzma"));
+}
+
 TEST(any_allocation_or_file_call_can_fail_while_points_are_kept_on_disk) {
     scenario which = {"tiles",
                       " p: {op: make_points, shape: uniform, count: 8000}\n"

@@ -133,6 +133,7 @@ TEST(what_is_damaged_or_not_read_is_refused_by_name) {
         {POLY("1", "format='binary'>AwAAAAE*Aw=="), "base64"},
         {LEGACY("CELLS 1 3 2 0 1 CELL_TYPES 1 3"), "has the point 1, of 1"},
         {LEGACY("CELLS 1 3 7 0 0 CELL_TYPES 1 3"), "do not match their offsets or sizes"},
+        {LEGACY("LINES 9999999999 2 1 0 CELL_TYPES 1 3"), "9999999999"},
         {LEGACY("CELLS 1 2 1 0 CELL_TYPES 1 42"), "polyhedra"},
         {LEGACY("POINT_DATA 2 SCALARS s int\n1 2"), "does not have 1 x 1 values for s"},
     };
@@ -140,6 +141,13 @@ TEST(what_is_damaged_or_not_read_is_refused_by_name) {
         write_text("a", "%s", cases[i][0]);
         REQUIRE_FAILURE(convert("read_mesh", "file: a"), 1, cases[i][1]);
     }
+}
+
+TEST(info_says_why_it_offers_only_the_points_of_polyhedra) {
+    write_text("a.vtk", LEGACY("CELLS 1 2 1 0 CELL_TYPES 1 42"));
+    const outcome result = REQUIRE_SUCCESS(tailrace("info a.vtk"));
+    REQUIRE_TEXT(result.out, "op: read_points");
+    REQUIRE_TEXT(result.out, "Tetrahedralize");
 }
 
 TEST(real_grids_need_no_settings) {

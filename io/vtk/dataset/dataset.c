@@ -81,6 +81,12 @@ static tr_status check_piece(const tr_vtk_dataset *dataset, const tr_vtk_piece *
         TR_TRY(require_array(dataset, &piece->points, "the points", piece->rows[0], 3));
     if (dataset->kind == TR_VTK_UNSTRUCTURED)
         TR_TRY(require_array(dataset, &piece->types, "the cell types", piece->rows[1], 1));
+    for (const tr_vtk_cell_list *list = piece->lists; list < piece->lists + TR_VTK_LISTS; list++) {
+        if (list->count > 0 && list->offsets.storage)
+            TR_TRY(tr_vtk_array_check(&list->offsets));
+        else if (list->count > 0 && list->count > list->connectivity.rows)
+            return DAMAGED(dataset, "it claims %" PRId64 " cells, and has fewer", list->count);
+    }
     for (int axis = 0; tr_vtk_is_structured(dataset) && axis < 3; axis++) {
         const int64_t *own = piece->extent[axis], *whole = dataset->extent[axis];
         if (own[0] < whole[0] || own[1] > whole[1])

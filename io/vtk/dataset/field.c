@@ -146,6 +146,9 @@ static tr_status refuse_settings(const tr_field_request *request, tr_error *erro
         const char *key;
         bool is_set;
     } settings[] = {
+        {"grid", request->grid != NULL},
+        {"stagger", request->stagger != 0},
+        {"vectors", request->vectors == TR_ALONG_GRID},
         {"axes", request->axes.count > 0},
         {"coordinates", request->coordinates.count > 0},
         {"select", request->selection_count > 0},

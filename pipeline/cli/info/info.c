@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "io/input/foreign.h"
+#include "io/vtk/dataset/dataset.h"
 #include "pipeline/config/document.h"
 
 // In order of preference, for a file that could be read in several ways.
@@ -134,6 +135,9 @@ static tr_status describe(tr_info *info, const atomic_bool *stop) {
         if (status != TR_OK && !cause.message[0])
             cause = *info->error;
     }
+    // Any VTK file has points, which would hide that its cells cannot be read.
+    if (info->stage && cause.message[0] && tr_vtk_is_dataset_file(info->path, info->head, info->head_length))
+        tr_say((tr_logger){&info->notes, "warning"}, "%s", cause.message);
     if (info->stage)
         return TR_OK;
     if (cause.message[0])
