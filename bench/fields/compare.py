@@ -7,7 +7,8 @@ from typing import Any
 import h5py
 import netCDF4
 import numpy as np
-from swiftsimio.visualisation.projection_backends import fast, kernels
+from swiftsimio.visualisation.projection_backends.fast import scatter_parallel
+from swiftsimio.visualisation.projection_backends.kernels import kernel_gamma
 
 from bench.common import WORK, Row, median_of, require, stage_seconds, tailrace
 
@@ -96,10 +97,10 @@ def against_swiftsimio() -> Row:
         gas: {{op: read_points, file: gas.h5}}
         map: {{op: deposit, points: gas, project: z, resolution: {pixels}, box: [[0, 0], [1, 1]]}}
     """
-    x, y, length = position[:, 0].copy(), position[:, 1].copy(), radius / kernels.kernel_gamma
+    x, y, length = position[:, 0].copy(), position[:, 1].copy(), radius / kernel_gamma
 
     def project() -> Any:
-        return fast.scatter_parallel(x, y, mass, length, pixels)
+        return scatter_parallel(x, y, mass, length, pixels)
 
     def blurred(image: Any) -> Any:
         return image.reshape(16, 64, 16, 64).mean((1, 3))

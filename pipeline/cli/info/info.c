@@ -136,7 +136,8 @@ static tr_status describe(tr_info *info, const atomic_bool *stop) {
             cause = *info->error;
     }
     // Any VTK file has points, which would hide that its cells cannot be read.
-    if (info->stage && cause.message[0] && tr_vtk_is_dataset_file(info->path, info->head, info->head_length))
+    if (info->stage && cause.message[0] &&
+        tr_vtk_is_dataset_file(info->path, info->head, info->head_length))
         tr_say((tr_logger){&info->notes, "warning"}, "%s", cause.message);
     if (info->stage)
         return TR_OK;
