@@ -97,7 +97,7 @@ static const cell_form forms[] = {
 // Joins the lowest-numbered corner to each face that lacks it, and cuts each quad through its own
 // lowest corner. Two cells therefore cut the face between them in the same way (Dompierre et al.
 // 1999).
-tr_status tr_mesh_split_solid(tr_mesh *mesh, tr_cell_shape shape, const int64_t *corners) {
+tr_status tr_mesh_split_solid(tr_mesh *mesh, tr_element_shape shape, const int64_t *corners) {
     const cell_form *form = &forms[shape];
     int64_t apex = corners[0];
     for (int i = 1; i < form->corners; i++)

@@ -17,11 +17,11 @@ typedef enum {
     TR_CELL_PYRAMID,
     TR_CELL_PRISM,
     TR_CELL_HEXAHEDRON,
-} tr_cell_shape;
+} tr_element_shape;
 
 // Nodes beyond the shape's corners are those of a higher order.
 typedef struct {
-    tr_cell_shape shape;
+    tr_element_shape shape;
     int nodes;
 } tr_mesh_cell;
 
@@ -48,7 +48,7 @@ tr_status tr_builder_add_polygon(tr_mesh_builder *build, int64_t *numbers, int64
 tr_status tr_builder_add_polyline(tr_mesh_builder *build, int64_t *numbers, int64_t count);
 
 // Adds the tets of a pyramid, a prism or a hexahedron.
-tr_status tr_mesh_split_solid(tr_mesh *mesh, tr_cell_shape shape, const int64_t *corners);
+tr_status tr_mesh_split_solid(tr_mesh *mesh, tr_element_shape shape, const int64_t *corners);
 
 typedef struct {
     bool (*recognises)(tr_scanner *in);

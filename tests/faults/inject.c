@@ -124,7 +124,7 @@ void inject_full_disk(const scenario *which) {
 void for_each_trial(void (*visit)(scenario *which)) {
     const tr_trial *trial;
     for (int i = 0; (trial = tr_trial_at(i)); i++) {
-        if (trial->is_large && !strstr(trial->name, "clblast")) // CLBlast has no tiny ones
+        if (trial->is_large && strcmp(trial->name, "ball_clblast") != 0) // GEMV has no tiny one
             continue;
         scenario which = {trial->name, trial->stages, trial->tolerance, "opencl",
                           .memory = trial->memory};
