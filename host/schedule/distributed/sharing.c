@@ -1,5 +1,7 @@
 #include "host/schedule/distributed/sharing.h"
 
+#include <string.h>
+
 #include "host/core/numbers.h"
 #include "host/schedule/distributed/share.h"
 #include "host/schedule/plan/place.h"
@@ -109,6 +111,7 @@ static void assign_branches(const tr_graph *graph, int members, const bool *is_f
 tr_status tr_graph_share_out(tr_graph *graph, const tr_team *team, tr_error *error) {
     bool is_free[graph->count], is_replicable[graph->count];
     int branches[graph->count];
+    memset(is_free, 0, sizeof is_free);
     for (int i = 0; i < graph->count; i++) {
         tr_node *node = graph->nodes[i];
         TR_TRY(TR_ALLOCATE(&graph->arena, node->share, 1, error));
