@@ -60,6 +60,7 @@ static void locate(const block *of, int64_t index, hsize_t *origin) {
     for (int axis = array->rank - 1; axis >= 0; axis--) {
         int64_t step = index / of->layer_chunks;
         if (axis != array->walk_axis) {
+            // NOLINTNEXTLINE(clang-analyzer-core.DivideZero): an empty block has no chunk to locate
             step = slot % of->span[axis];
             slot /= of->span[axis];
         }

@@ -8,6 +8,7 @@
 typedef struct {
     tr_scanner *in;
     tr_pcd_header *header;
+    int count; // of the fields
     int64_t *sizes, *counts;
     char *letters;
     int64_t width, height;
@@ -49,7 +50,7 @@ static tr_status read_names(reading *lines) {
         lines->counts[i] = 1;
         lines->letters[i] = 'F';
     }
-    header->field_count = count;
+    header->field_count = lines->count = count;
     return TR_OK;
 }
 
@@ -57,14 +58,13 @@ static tr_status read_names(reading *lines) {
 static tr_status read_list(const reading *lines, int64_t *values) {
     tr_scanner *in = lines->in;
     int found = 0;
-    for (; found < lines->header->field_count && !tr_span_is_empty(tr_span_trim(in->words));
-         found++) {
+    for (; found < lines->count && !tr_span_is_empty(tr_span_trim(in->words)); found++) {
         if (values)
             TR_TRY(tr_scanner_integer(in, &values[found]));
         else
             lines->letters[found] = *tr_span_word(&in->words).at;
     }
-    if (found < lines->header->field_count || !tr_span_is_empty(tr_span_trim(in->words)))
+    if (found < lines->count || !tr_span_is_empty(tr_span_trim(in->words)))
         return TR_SCANNER_FAIL(
             in, "this line must have an entry for each of the FIELDS above it; mend the header");
     return TR_OK;
@@ -110,7 +110,7 @@ static tr_status lay_out_record(const reading *lines) {
                                     TR_INT64,   TR_UINT8,   TR_UINT16, TR_UINT32, TR_UINT64};
     tr_pcd_header *header = lines->header;
     int64_t values = 0;
-    for (int i = 0; i < header->field_count; i++) {
+    for (int i = 0; i < lines->count; i++) {
         tr_pcd_field *field = &header->fields[i];
         int k = 0;
         while (k < TR_COUNT(types) && (tr_pcd_type_letter(types[k]) != lines->letters[i] ||
