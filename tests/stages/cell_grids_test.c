@@ -312,12 +312,12 @@ TEST_ON_DEVICES(in_a_closed_c_grid_basin_with_an_island_particles_keep_their_str
     bend(3, 3, seeds); // on a corner
     bend(5.5, 5.5, seeds + 3);
     test_particles found = seeds_at(COUNT, seeds);
-    move_through(field, &found, 100, 0.1);
+    move_through(field, &found, 100, 0.025); // the drift falls as the fourth power of the step
     double travel = 0;
     for (int i = 0; i < COUNT; i++) {
         REQUIRE_EQUAL(found.status[i], i == 1 ? TR_MET_MISSING : TR_MOVING);
         REQUIRE_NEAR(stream_at(stream, found.positions + 3 * i), stream_at(stream, seeds + 3 * i),
-                     0.01);
+                     1e-4);
         travel += flat_distance(found.positions + 3 * i, seeds + 3 * i);
     }
     REQUIRE(travel > 0.5 * COUNT);
