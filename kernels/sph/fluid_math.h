@@ -166,6 +166,7 @@ typedef struct {
 // As it is now.
 TR_MATH tr_tangent_plane tr_fluid_plane(const tr_fluid_model *model, const tr_fluid_view *view,
                                         uint32_t slot, uint32_t k) {
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): with no planes, the count is 0
     tr_tangent_plane plane = view->planes[(int64_t)k * model->count + slot];
     plane.offset += tr_float3_dot(plane.normal, plane.velocity) * view->age * model->per_support;
     return plane;
