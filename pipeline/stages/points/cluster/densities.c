@@ -30,6 +30,7 @@ static tr_status keep_block(tr_stage *stage, const tr_cell_list *cells, int64_t 
     TR_TRY(TR_ALLOCATE(&scratch, entries, *count, stage->error));
     for (int64_t i = 0; i < *count; i++) {
         const tr_cell *cell = TR_CELL_AT(cells, first + i);
+        // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): with no list, the count is 0
         memcpy(entries[i].index, cell->index, sizeof cell->index);
         entries[i].density = tr_cell_density(stage->settings, cell);
     }
