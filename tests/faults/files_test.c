@@ -103,5 +103,5 @@ TEST(any_allocation_or_file_call_can_fail_while_points_are_kept_on_disk) {
     sweep_on_host(&which);
     REQUIRE_TEXT(
         run_with_fault(&which, (injection){.fault = {FILE_CALLS, 1, .only = "pwrite"}}).message,
-        "temporary file");
+        "scratch file");
 }

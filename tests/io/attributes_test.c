@@ -89,7 +89,7 @@ TEST(no_data_is_nan_and_goes_back_as_it_was) {
     REQUIRE(!strstr(convert("a.las", "b.las"), "cannot hold"));
     for (int i = 0; i < 2; i++)
         REQUIRE(memcmp(read_text("b.las") + header_of("b.las").points_offset + 20 + 28 * i,
-                       &tails[i], 8) == 0);
+                       (const char *)&tails[i], 8) == 0);
 }
 
 TEST(records_of_extra_bytes_join_in_order) {

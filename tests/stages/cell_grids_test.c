@@ -121,7 +121,7 @@ static void require_helix(const test_field *field, double rise) {
     test_particles found = seeds_at(3, seeds);
     move_through(field, &found, 6, 0.004);
     for (int i = 0; i < 9; i += 3) {
-        REQUIRE_EQUAL(found.status[i / 3], TR_MOVING);
+        REQUIRE(found.status[i / 3] == TR_MOVING);
         REQUIRE_NEAR(found.positions[i], seeds[i] * cos(6) - seeds[i + 1] * sin(6), 1e-9);
         REQUIRE_NEAR(found.positions[i + 1], seeds[i] * sin(6) + seeds[i + 1] * cos(6), 1e-9);
         REQUIRE_NEAR(found.positions[i + 2], seeds[i + 2] + 6 * rise, 1e-9);
