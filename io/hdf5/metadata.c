@@ -21,7 +21,7 @@ static tr_status put_geometry(tr_output *output, hid_t group, const tr_grid *gri
                                      &grid->radius));
     if (grid->plane != TR_PLANE_XY)
         TR_TRY(tr_hdf5_put_text(output, group, "plane", grid->plane == TR_PLANE_XZ ? "xz" : "yz"));
-    for (int axis = 0; axis < TR_COUNT(unit_names); axis++)
+    for (int axis = 0; axis < 3; axis++)
         if (axis < grid->dimensions && grid->units[axis])
             TR_TRY(tr_hdf5_put_text(output, group, unit_names[axis], grid->units[axis]));
     if (grid->is_z_downward)
