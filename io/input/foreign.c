@@ -106,7 +106,7 @@ static bool is_plot3d_text(const evidence *file) {
     if (count == 3 && are_counts) // one block, or the first row of a table
         return has_extension(file, ".x") || has_extension(file, ".g") ||
                has_extension(file, ".q") || has_extension(file, ".p3d");
-    if (count != 1 || !are_counts || blocks > MOST_BLOCKS)
+    if (count != 1 || !are_counts || blocks < 1 || blocks > MOST_BLOCKS)
         return false;
     while ((count = take_numbers(&text, &are_counts)) > 0 && are_counts)
         lengths += count;
