@@ -11,9 +11,10 @@ typedef struct {
     bool is_markdown;
 } page;
 
+// A table's row is not broken.
 static void print_wrapped(FILE *out, int indent, const char *text) {
     for (int column = 0; *text;) {
-        const int length = (int)strcspn(text, " \n");
+        const int length = (int)strcspn(text, column == 0 && *text == '|' ? "\n" : " \n");
         if (column > 0 && column + 1 + length > LINE_WIDTH) {
             fputc('\n', out);
             column = 0;

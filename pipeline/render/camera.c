@@ -11,10 +11,12 @@ const tr_parameter tr_camera_members[] = {
     {KEY(fov), TR_TAKES_NUMBER, "The angle from the bottom of the view to the top.",
      .fallback = "30", .range = {0, 179, true}, .unit = "degrees"},
     {KEY(near), TR_TAKES_NUMBER,
-     "The least depth in view; if left out, a hundredth of that of `look_at`.",
+     "The least depth in view; if left out, `render` cuts nothing, and `cluster` takes a hundredth "
+     "of that of `look_at`.",
      .range = TR_POSITIVE},
     {KEY(far), TR_TAKES_NUMBER,
-     "The greatest depth in view; if left out, a hundred times that of `look_at`.",
+     "The greatest depth in view; if left out, `render` cuts nothing, and `cluster` takes a "
+     "hundred times that of `look_at`.",
      .range = TR_POSITIVE},
     {0},
 };
