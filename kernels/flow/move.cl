@@ -102,7 +102,8 @@ TR_MATH void end_step(const tr_field_grid *grid, const tr_interval *interval, do
         it->outcome == TR_MOVING &&
         (METHOD == TR_RK4 || tr_control_step(grid, interval, METHOD, it->next - it->time,
                                              it->cell_rate, error_rate, &it->wanted));
-    it->trial = it->position = is_accepted ? it->trial : it->position;
+    // With ?:, the compiler chooses between the members' addresses, which needs scratch memory.
+    it->trial = it->position = select(it->position, it->trial, (long3)(is_accepted ? -1 : 0));
     it->trial_time = it->time = is_accepted ? it->next : it->time;
 }
 
