@@ -98,10 +98,10 @@ TR_MATH void check_step(const tr_field_grid *grid, tr_field_slices slices,
 
 TR_MATH void end_step(const tr_field_grid *grid, const tr_interval *interval, double error_rate,
                       particle_state *it) {
-    const bool is_accepted =
-        it->outcome == TR_MOVING &&
-        (METHOD == TR_RK4 || tr_control_step(grid, interval, METHOD, it->next - it->time,
-                                             it->cell_rate, error_rate, &it->wanted));
+    bool is_accepted = it->outcome == TR_MOVING;
+    if (METHOD != TR_RK4 && is_accepted)
+        is_accepted = tr_control_step(grid, interval, METHOD, it->next - it->time, it->cell_rate,
+                                      error_rate, &it->wanted);
     // With ?:, the compiler chooses between the members' addresses, which needs scratch memory.
     it->trial = it->position = select(it->position, it->trial, (long3)(is_accepted ? -1 : 0));
     it->trial_time = it->time = is_accepted ? it->next : it->time;

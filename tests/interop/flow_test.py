@@ -5,6 +5,7 @@ import json
 import h5py
 import netCDF4
 import numpy as np
+import pyproj
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
@@ -25,12 +26,18 @@ def load(paths, names, unit):
     parts = [np.ma.concatenate([file[name][:] for file in files]) for name in names]
     values = np.ma.stack(parts, -1).astype(float).filled(np.nan)
     interpolate = RegularGridInterpolator(axes, values, bounds_error=False)
+    if x == "x":  # on a conformal map
+        projection = pyproj.Proj(files[0][files[0][names[0]].grid_mapping].proj4)
+        nodes = projection(*np.meshgrid(axes[2], axes[1]), inverse=True)
+        scales = projection.get_factors(*nodes).meridional_scale
+        scale_at = RegularGridInterpolator(axes[1:], scales, bounds_error=False)
 
     def rate(time, at):
         velocity = interpolate((np.full(len(at), time), at[:, 1], at[:, 0]))
-        if x != "x":
-            velocity = np.degrees(velocity / 6371000)
-            velocity[:, 0] /= np.cos(np.radians(at[:, 1]))
+        if x == "x":
+            return velocity * scale_at(at[:, ::-1])[:, None]
+        velocity = np.degrees(velocity / 6371000)
+        velocity[:, 0] /= np.cos(np.radians(at[:, 1]))
         return velocity
 
     return axes, rate

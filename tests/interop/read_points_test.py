@@ -55,6 +55,12 @@ def test_every_type_of_a_snapshot(read, data, name, period):
             support = expected["smoothing_length"][:].astype("f8") * 1.825742
             expected["smoothing_length"] = support.astype("f4")
             assert ours.attrs["sph_kernel"] == "cubic"
+        if name.startswith("arepo") and number == 0:
+            density = expected["density"][:].astype("f8")  # 0 in initial conditions
+            volume = expected["mass"][:] / np.where(density > 0, density, np.inf)
+            radius = np.cbrt(3 * volume / (4 * np.pi))
+            np.testing.assert_allclose(ours["smoothing_length"], 2.5 * radius, rtol=1e-6)
+            expected["smoothing_length"] = ours["smoothing_length"]
         assert set(ours) == set(expected)
         for column, values in expected.items():
             assert_same(ours[column], values)

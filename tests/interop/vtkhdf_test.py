@@ -125,11 +125,16 @@ def test_contradictions_are_refused(convert, dataset):
         convert(ball(5), "read_mesh", mend=spoil)
 
 
-def test_other_cells_and_turned_images_are_refused(convert):
-    source = waves()
-    with pytest.raises(AssertionError, match="type 11 with 8 points"):
-        convert(vtk.vtkAppendFilter()(source()), "read_mesh")
-    image = source()
+def test_voxels_are_cut_into_tetrahedra_that_fill_them(convert):
+    image = waves()()
+    mesh = convert(vtk.vtkAppendFilter()(image), "read_mesh")
+    corners = mesh["position"][:][mesh["tets"][:]]
+    volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 6
+    assert volumes.sum() == pytest.approx(image.GetNumberOfCells() * np.prod(image.GetSpacing()))
+
+
+def test_turned_images_are_refused(convert):
+    image = waves()()
     image.SetDirectionMatrix(0, 1, 0, -1, 0, 0, 0, 0, 1)
     with pytest.raises(AssertionError, match="Direction"):
         convert(image, "read_field")
