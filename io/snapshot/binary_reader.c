@@ -1,4 +1,5 @@
 // Points from the snapshots of binary.h: the choice of types, parts and columns.
+#include <float.h>
 #include <inttypes.h>
 #include <strings.h>
 
@@ -239,7 +240,7 @@ static tr_status read_rows(tr_cloud_file *file, void *state, tr_cloud_rows *rows
 #pragma omp parallel for num_threads(file->threads)
     for (int64_t row = 0; row < rows->count; row++) {
         const double rho = tr_type_load(columns[density].type, all.columns[density], row);
-        lengths[row] = rho > 0
+        lengths[row] = rho >= FLT_MIN
                            ? tr_snapshot_cell_radius(
                                  tr_type_load(columns[mass].type, all.columns[mass], row) / rho, 3)
                            : 0;

@@ -56,8 +56,9 @@ def test_every_type_of_a_snapshot(read, data, name, period):
             expected["smoothing_length"] = support.astype("f4")
             assert ours.attrs["sph_kernel"] == "cubic"
         if name.startswith("arepo") and number == 0:
-            density = expected["density"][:].astype("f8")  # 0 in initial conditions
-            volume = expected["mass"][:] / np.where(density > 0, density, np.inf)
+            density = expected["density"][:].astype("f8")  # unset in initial conditions
+            is_set = density >= np.finfo("f4").smallest_normal
+            volume = expected["mass"][:] / np.where(is_set, density, np.inf)
             radius = np.cbrt(3 * volume / (4 * np.pi))
             np.testing.assert_allclose(ours["smoothing_length"], 2.5 * radius, rtol=1e-6)
             expected["smoothing_length"] = ours["smoothing_length"]

@@ -349,6 +349,15 @@ TEST(mass_and_smoothing_length_come_along_with_listed_columns) {
     REQUIRE(!has_object("out.h5", "p/mass"));
 }
 
+TEST(gas_whose_density_was_never_set_stays_a_point) {
+    store_gas("a.hdf5");
+    store_list("a.hdf5", "PartType0/Masses", 4, 10);
+    store("a.hdf5", "PartType0/Density", (storage){.rank = 1, {4}}, (double[]){NAN, 6e-42, -1, 1});
+    warnings("file: a.hdf5");
+    const double *lengths = load("out.h5", "p/smoothing_length").values;
+    REQUIRE(lengths[0] == 0 && lengths[1] == 0 && lengths[2] == 0 && lengths[3] > 0);
+}
+
 TEST(gas_gets_a_radius_from_gizmo_s_record_or_from_its_cells) {
     store_gas("cells.hdf5");
     store_list("cells.hdf5", "PartType0/Masses", 4, 10);

@@ -1,4 +1,5 @@
 // Reading the rows of a column map. A dataset that is laid out as its column goes straight there.
+#include <float.h>
 #include <math.h>
 
 #include "host/core/numbers.h"
@@ -81,9 +82,10 @@ static void convert_source(const tr_column_map *map, const tr_column_source *sou
     }
 }
 
-// Initial conditions may have densities of 0, which make a factor of 0 and not of infinity.
+// Initial conditions may have densities that were never set: 0, NaN or subnormal. They make a
+// factor of 0, and not a huge one.
 static double raise_to(double value, double power) {
-    return power == 1 ? value : value == 0 ? 0 : pow(value, power);
+    return power == 1 ? value : power < 0 && !(value >= FLT_MIN) ? 0 : pow(value, power);
 }
 
 static void multiply(const tr_column_map *map, const tr_column_source *factor,
