@@ -15,10 +15,10 @@ const tr_trial tr_flow_trials[] = {
      SWIRL(float32) SEEDS(9)
      " it: {op: advect, field: f, points: p, method: rk45, tolerance: 1e-5, dt: 0.25, every: 2}",
      1e-3, "position", TR_MEAN, 2.31337, .error = 1e-3},
+    // Its first step would span two cells. The particles leave the field at x = 100.
     {"advect_divided",
-     STREAM(float64) SEEDS(9) " a: {op: advect, field: f, points: p, duration: 2}\n"
-     " it: {op: advect, field: f, points: a, duration: 3}",
-     1e-6, "position", TR_LARGEST, 6, .error = 1e-5},
+     STREAM(float64) SEEDS(9) " it: {op: advect, field: f, points: p, duration: 100000}",
+     1e-6, "stop_time", TR_MEAN, 99, .error = 1e-5},
     {"trace",
      STREAM(float64) SEEDS(40) " it: {op: trace, field: f, seeds: p, duration: 200, dt: 30}",
      1e-6, "speed", TR_MEAN, 1, .error = 1e-6},
