@@ -33,8 +33,9 @@ tr_status tr_slabs_choose(tr_stage *stage, tr_spreader *spreader, tr_slabs *slab
                                                             tr_layout_row_bytes(&stage->output));
     if (device->is_opencl)
         most = TR_MIN(most, device->largest_buffer / bytes);
+    const int64_t own = most;
     tr_parts all;
-    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){&(int64_t){most}, sizeof most}, &all));
+    TR_TRY(tr_stage_allgather(stage, &scratch, (tr_part){&own, sizeof own}, &all));
     for (int i = 0; i < all.count; i++)
         most = TR_MIN(most, *(const int64_t *)all.values[i].data);
     const int64_t count = 1 + (slices - 1) / TR_MAX(most, 1);
