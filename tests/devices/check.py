@@ -11,6 +11,8 @@ from drivers import BUILD, OCLGRIND, ROOT, in_parallel, only_driver, preloaded, 
 
 # Only `tailrace bench` launches this copy, and no result depends on it.
 UNTRIED = "kernels/bandwidth/bandwidth.cl"
+# The start of each program that is generated from formulas.
+FORMULAS = "kernels/expression/expression.cl"
 
 DISGUISES = ["permute", "permute no-fp64 no-atomics64"]
 
@@ -90,7 +92,8 @@ def recorded_programs(scratch):
     launched = {file: set() for file in texts}
     for path in scratch.glob("*.cl"):
         source = path.read_text()
-        file = files.get(source, "op: kernel")
+        is_formula = source.startswith(texts[FORMULAS])
+        file = FORMULAS if is_formula else files.get(source, "op: kernel")
         programs.append((file, path.with_suffix(".options").read_text(), source))
         marks = scratch.glob(f"{path.stem}.*.launched")
         launched.setdefault(file, set()).update(mark.name.split(".")[1] for mark in marks)
