@@ -5,18 +5,14 @@
 #include <proj.h>
 #include <pthread.h>
 
-#define FUNCTIONS(X)                                                                               \
-    X(context_create)                                                                              \
-    X(context_destroy)                                                                             \
-    X(context_set_enable_network)                                                                  \
-    X(log_func)                                                                                    \
-    X(create)                                                                                      \
-    X(destroy)                                                                                     \
-    X(get_type)                                                                                    \
-    X(get_source_crs) X(crs_get_sub_crs) X(crs_is_derived) X(get_ellipsoid)                        \
-        X(ellipsoid_get_parameters) X(crs_get_coordinate_system) X(cs_get_type)                    \
-            X(cs_get_axis_info) X(create_crs_to_crs_from_pj) X(normalize_for_visualization)        \
-                X(trans) X(as_wkt) X(as_proj_string)
+// clang-format off
+#define FUNCTIONS(X) \
+    X(context_create) X(context_destroy) X(context_set_enable_network) X(log_func) X(create) \
+    X(destroy) X(get_type) X(get_source_crs) X(crs_get_sub_crs) X(crs_is_derived) \
+    X(get_ellipsoid) X(ellipsoid_get_parameters) X(crs_get_coordinate_system) X(cs_get_type) \
+    X(cs_get_axis_info) X(create_crs_to_crs_from_pj) X(normalize_for_visualization) X(trans) \
+    X(as_wkt) X(as_proj_string)
+// clang-format on
 
 #define DECLARE(name) __typeof__(proj_##name) *name; // NOLINT(*macro-parentheses)
 #define LOOK_UP(name) proj.is_loaded &= (proj.name = dlsym(handle, "proj_" #name)) != NULL;
