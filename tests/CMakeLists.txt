@@ -41,6 +41,7 @@ add_suites(tailrace_tests plain ${test_sources})
 if(TAILRACE_SANITIZE_THREADS)
   return()
 endif()
+set_tests_properties(stages/sph_fluid PROPERTIES COST 2000) # the longest goes first
 
 # The suites of the CPU kernels again, with the narrower instruction sets. Readers, writers and
 # `render` have no such kernels.
