@@ -17,8 +17,9 @@ const tr_trial tr_flow_trials[] = {
      1e-3, "position", TR_MEAN, 2.31337, .error = 1e-3},
     // Its first step would span two cells. The particles leave the field at x = 100.
     {"advect_divided",
-     STREAM(float64) SEEDS(9) " it: {op: advect, field: f, points: p, duration: 100000}",
-     1e-6, "stop_time", TR_MEAN, 99, .error = 1e-5},
+     STREAM(float64) SEEDS(9) " a: {op: advect, field: f, points: p, duration: 2, dt: 2}\n"
+     " it: {op: advect, field: f, points: a, duration: 100000}",
+     1e-6, "stop_time", TR_MEAN, 97, .error = 1e-5},
     {"trace",
      STREAM(float64) SEEDS(40) " it: {op: trace, field: f, seeds: p, duration: 200, dt: 30}",
      1e-6, "speed", TR_MEAN, 1, .error = 1e-6},
