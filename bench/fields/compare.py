@@ -1,6 +1,5 @@
 """read_field against netCDF4-python, and deposit against NumPy's histogram and swiftsimio."""
 
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from swiftsimio.visualisation.projection_backends.fast import scatter_parallel
 from swiftsimio.visualisation.projection_backends.kernels import kernel_gamma
 
-from bench.common import WORK, Row, median_of, require, stage_seconds, tailrace
+from bench.common import WORK, Row, median_of, require, seconds_of, stage_seconds, tailrace
 
 SHAPE = (24, 721, 1440)  # a day of a global reanalysis
 GZIP = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -21,13 +20,8 @@ STORAGE: list[tuple[str, str, str, dict[str, Any]]] = [
 ]
 
 
-def seconds_of(work: Callable[[], object]) -> float:
-    def measure() -> float:
-        start = time.perf_counter()
-        work()
-        return time.perf_counter() - start
-
-    return median_of(measure, 3)
+def peer_seconds(work: Callable[[], object]) -> float:
+    return median_of(lambda: seconds_of(work), 3)
 
 
 def save_wind(file_format: Any, kind: str, options: dict[str, Any]) -> None:
@@ -64,7 +58,9 @@ def against_netcdf4() -> Iterator[Row]:
             is_same = np.array_equal(copy["wind/velocity"], np.stack(read_wind(), -1))
         require(is_same, f"{name} is misread")
         seconds = stage_seconds("wind: {op: read_field, file: wind.nc}", "wind")
-        yield Row(f"Read 24 global wind fields: {name}", seconds, "netCDF4", seconds_of(read_wind))
+        yield Row(
+            f"Read 24 global wind fields: {name}", seconds, "netCDF4", peer_seconds(read_wind)
+        )
     (WORK / "wind.nc").unlink()
 
 
@@ -83,7 +79,7 @@ def against_histogram() -> Row:
 
     require(np.array_equal(histogram().T, counts), "the counts differ")
     seconds = stage_seconds(stages, "grid")
-    return Row("Deposit 5 M points in 64³ cells", seconds, "NumPy", seconds_of(histogram))
+    return Row("Deposit 5 M points in 64³ cells", seconds, "NumPy", peer_seconds(histogram))
 
 
 def against_swiftsimio() -> Row:
@@ -114,7 +110,7 @@ def against_swiftsimio() -> Row:
     for name in ("gas.h5", "copy.h5"):
         (WORK / name).unlink()
     work = "A 1024² map of 1 M SPH particles of widely varying size"
-    return Row(work, seconds, "swiftsimio, parallel fast", seconds_of(project), 3, goal=8)
+    return Row(work, seconds, "swiftsimio, parallel fast", peer_seconds(project), 3, goal=8)
 
 
 def compare() -> Iterator[Row]:
